@@ -1,0 +1,84 @@
+"""Optimal recommendation algorithms under strategic pricing.
+
+The names in `__all__` are the whole public interface. Every submodule is private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from mechsolve.errors import InputError, MechsolveError, SolverError
+from mechsolve.version import __version__
+
+if _TYPE_CHECKING:
+    from mechsolve.files.instance import build, load
+    from mechsolve.market.instance import Instance, merge
+    from mechsolve.pipeline import solve
+    from mechsolve.rule.file import load_rule
+    from mechsolve.rule.rule import Rule
+    from mechsolve.solution import Solution
+    from mechsolve.studies.competition import bertrand
+    from mechsolve.studies.convergence import converge
+    from mechsolve.studies.extension import Model
+    from mechsolve.studies.frontier import frontier
+    from mechsolve.studies.inspection import export, inspect
+    from mechsolve.studies.paper.table import paper
+    from mechsolve.studies.segmentation import segment
+    from mechsolve.studies.sweep import sweep
+    from mechsolve.studies.verification import verify
+
+__all__ = [
+    "InputError",
+    "Instance",
+    "MechsolveError",
+    "Model",
+    "Rule",
+    "Solution",
+    "SolverError",
+    "__version__",
+    "bertrand",
+    "build",
+    "converge",
+    "export",
+    "frontier",
+    "inspect",
+    "load",
+    "load_rule",
+    "merge",
+    "paper",
+    "segment",
+    "solve",
+    "sweep",
+    "verify",
+]
+
+# Imported on first use, so that applying a saved rule loads numpy and nothing else.
+_HOMES = {
+    "Instance": "market.instance",
+    "Model": "studies.extension",
+    "Rule": "rule.rule",
+    "Solution": "solution",
+    "bertrand": "studies.competition",
+    "build": "files.instance",
+    "converge": "studies.convergence",
+    "export": "studies.inspection",
+    "frontier": "studies.frontier",
+    "inspect": "studies.inspection",
+    "load": "files.instance",
+    "load_rule": "rule.file",
+    "merge": "market.instance",
+    "paper": "studies.paper.table",
+    "segment": "studies.segmentation",
+    "solve": "pipeline",
+    "sweep": "studies.sweep",
+    "verify": "studies.verification",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mechsolve' has no attribute '{name}'")
+    return getattr(_import_module(f"mechsolve.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Private. Instances and tables in, result folders out."""

@@ -1,0 +1,62 @@
+"""Amounts as people type them: `"$8,000 "`, `1.250,50 €`, `(12)`, `15%`."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+MISSING = frozenset(
+    ["", "-", "–", "—", ".", "?", "#n/a", "<na>", "n/a", "n.a.", "na", "nan", "none", "null", "\\n"]
+)
+
+_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|BRL|kr\.?|zł)"
+_AMOUNT = re.compile(
+    rf"(?P<sign>[-+]?) *(?P<before>{_CURRENCY})? *(?P<inner>[-+]?)(?P<digits>[.,]?[0-9](?:[0-9.,' ]{{0,60}}[0-9.])?)"
+    rf"(?P<exponent>[eE][-+]?[0-9]{{1,3}})? *(?P<percent>%)? *(?P<after>{_CURRENCY})?(?P<trailing>-?)"
+)
+_WELL_FORMED = {
+    mark: re.compile(
+        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+|[1-9][0-9]?(?:{re.escape(other)}[0-9]{{2}})+[{other}][0-9]{{3}})"
+        rf"(?:[{mark}][0-9]*)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN_MARKS = str.maketrans(
+    {"−": "-", "–": "-", "’": "'", "\u200b": "", "\ufeff": "", "\u200e": "", "\u200f": ""}
+)
+
+
+def tidy(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).translate(_PLAIN_MARKS).strip()
+
+
+def parse(cell: str, decimal: str) -> float | None:
+    """The amount in a tidied cell, or None if it is not one under this decimal mark."""
+    cell = cell.removeprefix("'")
+    bracketed = cell.startswith("(") and cell.endswith(")")
+    found = _AMOUNT.fullmatch(cell[1:-1].strip() if bracketed else cell)
+    if not found or not _WELL_FORMED[decimal].fullmatch(found["digits"]):
+        return None
+    signs = found["sign"] + found["inner"] + found["trailing"] + "-" * bracketed
+    if len(signs) > 1:
+        return None
+    digits = re.sub(rf"[^0-9{decimal}]", "", found["digits"]).replace(",", ".")
+    amount = float(signs + digits + (found["exponent"] or ""))
+    return amount / 100 if found["percent"] else amount
+
+
+def evidence(cells: Iterable[str]) -> dict[str, str]:
+    """For each of ".", "," and "either", the first tidied cell that needs that decimal mark.
+
+    "either" holds a cell like 1,250 that the two marks read as different amounts.
+    """
+    found: dict[str, str] = {}
+    for cell in cells:
+        if "," in cell or "." in cell:
+            point, comma = parse(cell, "."), parse(cell, ",")
+            if point is not None and (comma is None or cell.lstrip("(-").startswith(("$", "£", "¥"))):
+                found.setdefault(".", cell)
+            elif point is None and comma is not None:
+                found.setdefault(",", cell)
+            elif point != comma:
+                found.setdefault("either", cell)
+    return found

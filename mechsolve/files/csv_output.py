@@ -1,0 +1,27 @@
+"""Tables out."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+
+def csv_bytes(rows: Sequence[Mapping[str, Any]]) -> bytes:
+    """Rows as UTF-8 CSV, under the union of their keys."""
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, header))
+    writer.writerows([_inert(row.get(key)) for key in header] for row in rows)
+    return text.getvalue().encode(errors="replace")
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets the leading apostrophe that keeps it text."""
+    if isinstance(cell, dict | list):
+        return json.dumps(cell)
+    if not isinstance(cell, str):
+        return cell
+    cell = cell.replace("\r", " ")
+    return "'" + cell if cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t")) else cell

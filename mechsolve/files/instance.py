@@ -1,0 +1,194 @@
+"""Load, build, revise and write out instances."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mechsolve import limits
+from mechsolve.errors import InputError, suggest
+from mechsolve.files.document import interpret
+from mechsolve.files.schema import FORMAT
+from mechsolve.files.text import decode, read_bytes
+from mechsolve.market.instance import Instance, Signal, Source
+
+_PACKAGE = Path(__file__).parents[1]
+_INLINE_ROWS = 1_000
+
+
+def bundled() -> dict[str, Path]:
+    """The instances that ship with mechsolve: inside the package when installed, beside it in a checkout."""
+    folder = next(
+        place / "instances" for place in (_PACKAGE, _PACKAGE.parent) if (place / "instances").is_dir()
+    )
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load(path: str | Path, changes: Mapping[str, Any] | None = None) -> Instance:
+    """Read an instance from a TOML file, or by the name of a bundled one.
+
+    `changes` overrides keys by their dotted paths, as in `{"objective.alpha": 0.5, "sellers.0.count": 3}`.
+    """
+    file, known = Path(path), bundled()
+    if str(path) in known and not file.is_file():
+        file = known[str(path)]
+    try:
+        document = tomllib.loads(decode(read_bytes(file, limits.INSTANCE_BYTES)))
+    except InputError as error:
+        if error.cause == "no such file":
+            remedy = f"Check the path, or name a bundled instance. {suggest(file.stem, known)}"
+            error = InputError("no such file", remedy)
+        raise error.at(str(path)) from None
+    except (ValueError, RecursionError) as error:
+        remedy = "Correct it there. Use straight quotes, a point for decimals, and forward slashes in paths."
+        raise InputError(f"{path}: not valid TOML: {error}", remedy) from None
+    return interpret(Source(_changed(document, changes or {}), file.resolve().parent, str(path)), file.stem)
+
+
+def build(
+    sellers: Sequence[Mapping[str, Any]],
+    *,
+    values: Mapping[str, Any] | None = None,
+    objective: Mapping[str, Any] | None = None,
+    grid: Mapping[str, Any] | None = None,
+    gatekeeping: bool = True,
+    name: str = "market",
+) -> Instance:
+    """Make an instance from Python objects, under the keys of an instance file.
+
+    A distribution may also be a frozen scipy distribution, `{"dist": frozen, "low": ..., "high": ...}` to cut
+    one off, or a one-dimensional array of observations. `rows` may be an (N, J) array or a DataFrame.
+    """
+    parts = {"sellers": sellers, "values": values, "objective": objective, "grid": grid}
+    document = {key: _copied(part) for key, part in parts.items() if part is not None}
+    return interpret(Source(document | {"gatekeeping": gatekeeping, "name": name}, Path.cwd(), ""), name)
+
+
+def revise(instance: Instance, changes: Mapping[str, Any]) -> Instance:
+    """A copy of an instance with keys overridden by their dotted paths."""
+    source = instance.source or Source(describe(instance), Path.cwd(), "")
+    return interpret(Source(_changed(source.document, changes), source.folder, source.label), instance.name)
+
+
+def parse_setting(text: str) -> Any:
+    """A value typed on the command line: TOML if it is that, and otherwise text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def describe(instance: Instance) -> dict[str, Any]:
+    """The instance as a document that needs no other file, with every default and every copy spelled out."""
+    sellers = [
+        {"name": seller.name, "cost": seller.cost.describe()}
+        | ({"value": seller.value.describe()} if seller.value else {})
+        | {"signal": _describe_signal(seller.signal)}
+        for seller in instance.sellers
+    ]
+    document = {"format": FORMAT, "name": instance.name, "gatekeeping": instance.gatekeeping}
+    document |= {"objective": asdict(instance.objective), "grid": asdict(instance.grid), "sellers": sellers}
+    if instance.common is not None:
+        document["values"] = {"common": instance.common.describe()}
+    elif instance.correlation is not None:
+        document["values"] = {"correlation": instance.correlation.tolist()}
+    elif (buyers := instance.buyers) is not None:
+        document["values"] = {"rows": buyers.rows, "probs": buyers.weights / buyers.weights.sum()}
+        document["values"] |= {"labels": buyers.labels} if buyers.labels else {}
+    return document
+
+
+def instance_files(instance: Instance) -> dict[str, bytes]:
+    """instance.toml, and a CSV beside it for each set of data that is too long to stand inline."""
+    import tomli_w
+
+    files: dict[str, bytes] = {}
+
+    def set_aside(header: list[str], table: np.ndarray) -> dict[str, Any]:
+        lines = [",".join([*header, "weight"]), *(",".join(map(repr, row)) for row in table.tolist())]
+        content = "\n".join([*lines, ""]).encode()
+        name = next((name for name in files if files[name] == content), f"data_{len(files) + 1}.csv")
+        files[name] = content
+        return {"file": name, "weight": "weight", "decimal": "."}
+
+    document = describe(instance)
+    holders = [(seller, key) for seller in document["sellers"] for key in ("cost", "value")]
+    for holder, key in [*holders, (document.get("values", {}), "common")]:
+        if isinstance(data := holder.get(key), dict) and len(data.get("observations", ())) > _INLINE_ROWS:
+            holder[key] = set_aside([key], np.column_stack([data["observations"], data["weights"]])) | {
+                "column": key
+            }
+    if instance.buyers is not None:
+        values = document["values"]
+        rows, probs = values.pop("rows"), values.pop("probs")
+        if len(rows) > _INLINE_ROWS:
+            header = [f"value_{j + 1}" for j in range(rows.shape[1])]
+            values |= set_aside(header, np.column_stack([rows, instance.buyers.weights])) | {
+                "columns": header
+            }
+        else:
+            values |= {"rows": rows.tolist(), "probs": probs.tolist()}
+    return {"instance.toml": tomli_w.dumps(document).encode(errors="replace"), **files}
+
+
+def _describe_signal(signal: Signal) -> Any:
+    if signal.kind in ("none", "value"):
+        return signal.kind
+    return {key: value for key, value in asdict(signal).items() if key != "kind" and value not in (None, ())}
+
+
+def _copied(given: Any) -> Any:
+    """A copy of the tables and lists, sharing the arrays and scipy objects inside them."""
+    if isinstance(given, Mapping):
+        return {key: _copied(value) for key, value in given.items()}
+    return [_copied(entry) for entry in given] if isinstance(given, list | tuple) else given
+
+
+def _changed(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    document = _copied(document) if changes else document
+    for path, value in changes.items():
+        steps = path.replace("[", ".").replace("]", "").split(".")
+        if steps[0] == "objective" and len(steps) == 2 and isinstance(document.get("objective"), dict):
+            # The three ways to state an objective exclude each other.
+            compatible = ("buyer", "seller") if steps[1] in ("buyer", "seller") else ()
+            document["objective"] = {k: v for k, v in document["objective"].items() if k in compatible}
+        try:
+            limits.require_at_most(len(steps), 4 * limits.NESTING, "levels in the key", "Check the key.")
+            _assign(document, steps, value)
+        except InputError as error:
+            raise error.at(path) from None
+    return document
+
+
+def _assign(holder: Any, steps: list[str], value: Any) -> None:
+    step, rest = steps[0], steps[1:]
+    if isinstance(holder, dict):
+        if rest:
+            _assign(holder.setdefault(step, {}), rest, value)
+        else:
+            holder[step] = _copied(value)
+        return
+    if not isinstance(holder, list):
+        raise InputError(
+            f"'{step}' cannot be set inside {repr(holder)[:40]}", "Set that whole value instead."
+        )
+    names = [entry.get("name") if isinstance(entry, dict) else None for entry in holder]
+    numbers = [str(k) for k in range(len(holder))]
+    if step == "*":
+        chosen = list(range(len(holder)))
+    elif step in numbers or step in names:
+        chosen = [numbers.index(step) if step in numbers else names.index(step)]
+    elif len(holder) == 1 and step in ("count", "cost", "value", "signal"):
+        return _assign(holder[0], steps, value)
+    else:
+        raise InputError(
+            f"there is no entry '{step}'", suggest(step, [*numbers, *map(str, filter(None, names)), "*"])
+        )
+    for k in chosen:
+        if rest:
+            _assign(holder[k], rest, value)
+        else:
+            holder[k] = _copied(value)

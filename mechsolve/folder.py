@@ -1,0 +1,178 @@
+"""Private. Result folders, written so that a failure or a kill never leaves one half changed.
+
+A manifest lists the files that each command wrote; no other file is ever replaced or removed. New files
+are first completed elsewhere. A folder that holds only our files is then exchanged for its successor in
+one system call. Any other folder is updated in place: one rename commits the new files, and whoever opens
+the folder next finishes moving them if we could not.
+"""
+
+import ctypes
+import json
+import os
+import shutil
+import sys
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mechsolve import limits
+from mechsolve.errors import InputError
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+_COMMITTED = ".mechsolve-committed"
+_STAGING = ".mechsolve-staging-"
+
+
+def write_folder(folder: str | Path, owner: str, files: Mapping[str, bytes]) -> Path:
+    """Replace the files that `owner` last wrote in a folder with these."""
+    target = Path(folder).resolve()
+    try:
+        _write(target, owner, files)
+    except OSError as error:
+        remedy = "Earlier results are untouched. Free some space, or choose another folder with --out."
+        raise InputError(f"cannot write to {folder}: {error.strerror or error}", remedy) from None
+    return Path(folder)
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Write one file, whole or not at all."""
+    draft = path.with_name(f"{_STAGING}{uuid.uuid4().hex}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _write_durably(draft, content)
+        os.replace(draft, path)
+    except OSError as error:
+        if draft.exists():
+            draft.unlink()
+        raise InputError(
+            f"cannot write {path}: {error.strerror or error}", "Check the path and the free space."
+        ) from None
+
+
+def read_json(folder: str | Path, name: str, newest: int) -> dict[str, Any]:
+    """A versioned JSON file from a result folder."""
+    path = Path(folder) / name
+    try:
+        _finish(Path(folder))
+        limits.require_at_most(
+            path.stat().st_size, limits.RULE_BYTES, f"bytes in {path}", "Solve on a coarser grid."
+        )
+        content = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"{path} does not exist", "Name a whole folder that `mechsolve solve` wrote."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}", "Check the path and its permissions."
+        ) from None
+    except (ValueError, RecursionError):
+        raise InputError(
+            f"{path} is truncated or damaged: it is not valid JSON", "Restore it, or solve again."
+        ) from None
+    stated = content.get("format") if isinstance(content, dict) else None
+    if type(stated) is not int or stated < 1:
+        raise InputError(
+            f"{path} has no format number, so mechsolve did not write it", "Solve again to replace it."
+        )
+    if stated > newest:
+        raise InputError(
+            f"{path} has format {stated}, newer than this release reads ({newest})", "Upgrade mechsolve."
+        )
+    return content
+
+
+def json_bytes(content: Any, indent: int | None = None) -> bytes:
+    separators = None if indent else (",", ":")
+    return (json.dumps(content, allow_nan=False, indent=indent, separators=separators) + "\n").encode()
+
+
+def _write(target: Path, owner: str, files: Mapping[str, bytes]) -> None:
+    target.mkdir(parents=True, exist_ok=True)
+    _finish(target)
+    for abandoned in [*target.glob(f"{_STAGING}*"), *target.parent.glob(f"{_STAGING}*")]:
+        if _is_abandoned(abandoned):
+            shutil.rmtree(abandoned, ignore_errors=True)
+    owners = _owners(target)
+    ours = {name for names in owners.values() for name in names} | ({MANIFEST} if owners else set())
+    for name in [*files, MANIFEST]:
+        if name not in ours and os.path.lexists(target / name):
+            raise InputError(
+                f"{target / name} was not written by mechsolve", "Move it, or choose another --out."
+            )
+    owners = dict(sorted((owners | {owner: sorted(files)}).items()))
+    files = {**files, MANIFEST: json_bytes({"format": FORMAT, "files": owners}, indent=2)}
+    kept = {name for names in owners.values() for name in names} - set(files)
+
+    present = set(os.listdir(target))
+    movable = present <= ours and target != Path.cwd() and not os.path.ismount(target)
+    movable = movable and os.access(target.parent, os.W_OK)
+    staging = (target.parent if movable else target) / f"{_STAGING}{os.getpid()}-{uuid.uuid4().hex}"
+    try:
+        staging.mkdir()
+        shutil.copymode(target, staging)
+        for name, content in files.items():
+            _write_durably(staging / name, content)
+        if movable:
+            for name in kept & present:
+                shutil.copy2(target / name, staging / name)
+            if set(os.listdir(target)) == present and _exchange(staging, target):
+                return
+        os.rename(staging, target / _COMMITTED)
+        _finish(target)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def _finish(target: Path) -> None:
+    """Move committed files into place. Safe to repeat after an interruption at any point."""
+    committed = target / _COMMITTED
+    if not committed.is_dir() or committed.is_symlink():
+        return
+    if (committed / MANIFEST).exists():
+        old, new = (
+            {name for names in _owners(place).values() for name in names} for place in (target, committed)
+        )
+        for name in old - new:
+            (target / name).unlink(missing_ok=True)
+        for name in sorted(os.listdir(committed), key=lambda name: name == MANIFEST):
+            os.replace(committed / name, target / name)
+    committed.rmdir()
+
+
+def _owners(folder: Path) -> dict[str, list[str]]:
+    try:
+        listed = json.loads((folder / MANIFEST).read_bytes())["files"]
+        return {
+            owner: [name for name in names if name == Path(name).name != ".."]
+            for owner, names in listed.items()
+        }
+    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+        return {}
+
+
+def _is_abandoned(staging: Path) -> bool:
+    """Whether the process that was filling this staging folder is gone."""
+    pid = staging.name.removeprefix(_STAGING).partition("-")[0]
+    return (
+        staging.is_dir() and pid.isdigit() and Path("/proc/self").exists() and not Path("/proc", pid).exists()
+    )
+
+
+def _write_durably(path: Path, content: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two folders atomically, where the system can."""
+    if sys.platform != "linux" or not hasattr(libc := ctypes.CDLL(None), "renameat2"):
+        return False
+    current_folder, exchange = -100, 2
+    return (
+        libc.renameat2(current_folder, os.fsencode(first), current_folder, os.fsencode(second), exchange) == 0
+    )

@@ -1,0 +1,1 @@
+"""Private. Playing a rule, and Bertrand competition. Never imports the LP."""

@@ -1,0 +1,88 @@
+"""Find interchangeable sellers, and the states that differ only by swapping them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mechsolve.arrays import Ints, label_rows
+from mechsolve.grid.model import SellerGrid
+from mechsolve.money import Money
+
+Groups = tuple[tuple[int, ...], ...]
+
+
+def find_groups(sellers: Sequence[SellerGrid], joint: bool, money: Money) -> Groups:
+    """Sellers whose exchange leaves the market as it is, sorted by what they are and not by name."""
+    fingerprints = [_fingerprint(seller, money) for seller in sellers]
+    groups: list[list[int]] = []
+    for j in sorted(range(len(sellers)), key=fingerprints.__getitem__):
+        for group in groups:
+            if fingerprints[group[0]] == fingerprints[j] and _alike(sellers, group[0], j, joint, money):
+                group.append(j)
+                break
+        else:
+            groups.append([j])
+    return tuple(map(tuple, groups))
+
+
+def orbits(codes: Ints, groups: Groups) -> tuple[Ints, Ints]:
+    """Label states (N, J) up to swaps within groups.
+
+    Returns a label per state (N,) and per seller in a state (N, J). Swapped copies share labels.
+    """
+    states, _ = label_rows(np.hstack([np.sort(codes[:, group], axis=1) for group in groups]))
+    roles = np.empty_like(codes)
+    for number, group in enumerate(groups):
+        roles[:, group] = codes[:, group] * len(groups) + number
+    keys = states[:, None] * (roles.max() + 1) + roles
+    return states, np.unique(keys, return_inverse=True)[1].reshape(codes.shape)
+
+
+def equalise(sellers: Sequence[SellerGrid], groups: Groups) -> tuple[SellerGrid, ...]:
+    """Give swapped scenarios bit-equal values, so that quadrature noise cannot break ties unevenly."""
+    _, roles = orbits(np.column_stack([seller.outcome for seller in sellers]), groups)
+    shared = np.empty(roles.max() + 1)
+    shared[roles] = np.column_stack([seller.value for seller in sellers])
+    return tuple(replace(seller, value=shared[roles[:, j]]) for j, seller in enumerate(sellers))
+
+
+def _fingerprint(seller: SellerGrid, money: Money) -> tuple[float, ...]:
+    value, cost = money.normalise(seller.value), money.normalise(seller.costs.mean)
+    moments = (
+        seller.costs.mass @ cost,
+        seller.costs.mass @ cost**2,
+        seller.weight @ value,
+        seller.weight @ value**2,
+    )
+    return (*seller.shape, *(round(float(moment), 8) for moment in moments))
+
+
+def _alike(sellers: Sequence[SellerGrid], j: int, k: int, joint: bool, money: Money) -> bool:
+    first, second = sellers[j], sellers[k]
+
+    def traits(seller: SellerGrid) -> list:
+        bins = seller.value_cells.boundaries() if seller.value_cells else []
+        return [*vars(seller.costs).values(), bins, seller.signal_labels]
+
+    if not all(map(np.array_equal, traits(first), traits(second))):
+        return False
+    if all(
+        np.array_equal(getattr(first, name), getattr(second, name)) for name in ("weight", "value", "signal")
+    ):
+        return True
+    if not joint:
+        return False
+    codes = np.column_stack([seller.outcome for seller in sellers])
+    swapped = codes.copy()
+    swapped[:, [j, k]] = codes[:, [k, j]]
+    order, mirrored = label_rows(codes)[1], label_rows(swapped)[1]
+    if not np.array_equal(codes[order], swapped[mirrored]):
+        return False
+    weight = first.weight
+    # Atoms must match exactly; conditional means may differ by quadrature noise.
+    noise = 1e-12 * money.scale if first.value_cells else 0.0
+    return bool(
+        np.allclose(weight[order], weight[mirrored], rtol=1e-9, atol=1e-14)
+        and (np.abs(first.value[order] - second.value[mirrored]) * weight[order] <= noise).all()
+    )

@@ -1,0 +1,63 @@
+"""What every method takes and returns."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from mechsolve.arrays import Floats
+from mechsolve.grid.mechanism import Mechanism
+from mechsolve.lp.program import Goal, Program
+
+NOISE = 1e-10  # in normalised money: gaps below this are rounding
+EXACT_GAP = 1e-8  # in normalised money: how closely the bound must confirm a direct solve
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """Stop once bound − value ≤ gap·|bound| + slack, or at the deadline (on the monotonic clock)."""
+
+    gap: float = 1e-6
+    slack: float = NOISE
+    deadline: float = math.inf
+    progress: Callable[[float], None] | None = None  # told the relative gap as it shrinks
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def allows(self, value: float, bound: float) -> bool:
+        return bound - value <= self.gap * abs(bound) + self.slack
+
+    def report(self, value: float, bound: float) -> None:
+        if self.progress is not None:
+            self.progress((bound - value) / max(abs(bound), NOISE))
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A feasible mechanism with its value, and multipliers with the bound that they prove. Normalised units."""
+
+    mechanism: Mechanism
+    x: Floats
+    value: float
+    multipliers: Floats
+    bound: float
+    converged: bool
+    allocation_columns: int
+    supply_rows: int
+
+    @property
+    def exact(self) -> bool:
+        return self.bound - self.value <= EXACT_GAP
+
+
+class OutOfTime(Exception):
+    """The deadline passed before the method had a feasible point."""
+
+
+class Method(Protocol):
+    program: Program
+
+    def solve(self, goal: Goal, stopping: Stopping) -> Answer: ...

@@ -1,0 +1,175 @@
+"""Dantzig-Wolfe decomposition: a lottery over score rules, with a bound from the Lagrangian dual.
+
+1. Try the ironed virtual-cost rule. If it satisfies every row and meets its own dual bound, it is optimal.
+2. Otherwise descend on the dual, and let the master mix the score rules met on the way.
+3. Generate columns between the best dual point and the master's, and alternate with 2 until the gap closes.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mechsolve.arrays import Floats
+from mechsolve.errors import SolverError
+from mechsolve.grid.mechanism import Mechanism, ScoreLottery
+from mechsolve.lp.answer import EXACT_GAP, Answer, OutOfTime, Stopping
+from mechsolve.lp.descent import MOST_MULTIPLIERS, Descent
+from mechsolve.lp.dual import Column, DualPoint, Lagrangian
+from mechsolve.lp.master import Master
+from mechsolve.lp.program import Goal, Program
+from mechsolve.market.objective import Objective
+
+_FEASIBLE = 1e-11  # rounding in a row that holds exactly on paper
+_MASTER_ENTRIES = 3_000_000
+_STEPS = np.array([1e-4, 1e-3, 1e-2, 0.05, 0.2, 1.0])  # from the best dual point towards the master's
+
+
+@dataclass(frozen=True, eq=False)
+class _Lottery:
+    columns: list[Column]
+    weights: Floats
+    x: Floats
+    value: float
+
+
+class DecomposedMethod:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self._lagrangian = Lagrangian(program)
+
+    def solve(self, goal: Goal, stopping: Stopping) -> Answer:
+        search = _Search(self._lagrangian, goal, stopping)
+        try:
+            search.run()
+        except OutOfTime:
+            pass
+        best, dual, types = search.best, search.dual, self.program.types
+        intercepts = types.split(np.array([column.intercepts for column in best.columns]))
+        slopes = types.split(np.array([column.slopes for column in best.columns]))
+        mechanism = Mechanism(
+            ScoreLottery(best.weights, tuple(intercepts), tuple(slopes)), types.interim(best.x)
+        )
+        return Answer(
+            mechanism, best.x, best.value, dual.multipliers, dual.bound, search.done, len(best.columns), 0
+        )
+
+
+class _Search:
+    """The best feasible lottery and the best dual point for one goal."""
+
+    def __init__(self, lagrangian: Lagrangian, goal: Goal, stopping: Stopping) -> None:
+        self.lagrangian, self.program, self.goal, self.stopping = (
+            lagrangian,
+            lagrangian.program,
+            goal,
+            stopping,
+        )
+        self.slack = 0.0
+        self.best = _Lottery([], np.empty(0), np.empty(0), -np.inf)
+        first, multipliers = lagrangian.virtual_cost_start(goal)
+        self.dual = lagrangian.at(multipliers, goal)
+        self.anchors = [first]
+        self._try_alone(first)
+
+    @property
+    def done(self) -> bool:
+        return self.stopping.allows(self.best.value + self.slack, self.dual.bound)
+
+    def run(self) -> None:
+        if self.done:
+            return
+        for column in self._safe_columns():
+            self.anchors.append(column)
+            self._try_alone(column)
+        descent = Descent(self.lagrangian, self.goal)
+        window = min(3 * descent.size + 20, _MASTER_ENTRIES // (2 * self.program.types.count) + 1)
+        recent: deque[Column] = deque(maxlen=window)
+        self._generate([self.dual.column], rounds=1)
+        trials, cycle = descent.trials(self.dual.multipliers, 1e-2), 0
+        while not self.done:
+            cycle += 1
+            before = self.dual.bound - self.best.value
+            if descent.size <= MOST_MULTIPLIERS and self._descend(trials, recent, descent.size):
+                trials = descent.trials(self.dual.multipliers, 10.0 ** -(3 + cycle % 4))
+            exhausted = self._generate([self.dual.column, *recent], rounds=10 * cycle)
+            if exhausted and self.dual.bound - self.best.value >= before:
+                self.slack = EXACT_GAP  # no rule can improve the master: this is a direct solve
+                return
+
+    def _safe_columns(self) -> Iterator[Column]:
+        """Rules that are feasible on their own, so that there is an answer whenever time runs out."""
+        t, grid = self.program.types, self.program.grid
+        zeros = np.zeros(t.count)
+        yield Column(zeros, zeros, np.zeros(2 * t.count))
+        yield self.lagrangian.virtual_cost_start(Goal(Objective.from_alpha(1), True))[0]
+        yield self.lagrangian.column(-t.high, zeros + 1)
+        if not grid.gatekeeping:  # tell the buyer nothing
+            mean = grid.sellers[0].weight @ grid.money.normalise(grid.sellers[0].value)
+            yield self.lagrangian.column(mean + 1e-12 - t.high, zeros)
+
+    def _try_alone(self, column: Column) -> None:
+        """Take one score rule as the answer, if it is better and one of the obvious payments makes it feasible."""
+        program, t = self.program, self.program.types
+        lowest = program.with_revenue(column.outcome)
+        lump_sum, whole_value = lowest.copy(), lowest.copy()
+        lump_sum[t.T] += max(t.mass @ (lowest[t.V] - lowest[t.T]), 0) / t.mass.sum()
+        whole_value[t.T] = lowest[t.V]
+        for x in (lowest, lump_sum, whole_value):
+            if (value := float(program.gains(self.goal) @ x)) > self.best.value + 1e-14:
+                if program.violation(x, self.goal) <= _FEASIBLE:
+                    self.best = _Lottery([column], np.ones(1), x, value)
+
+    def _note(self, point: DualPoint) -> Column:
+        if point.bound < self.dual.bound:
+            self.dual = point
+        self.stopping.report(self.best.value, self.dual.bound)
+        if self.stopping.seconds_left <= 0:
+            raise OutOfTime
+        return point.column
+
+    def _descend(self, trials: Iterator[DualPoint], recent: deque[Column], size: int) -> bool:
+        """Descend until the bound settles. Returns whether the descent has ended."""
+        bounds, period = [], size // 2 + 20
+        # Leave the master time to turn the descent into a rule before the deadline.
+        reserve = self.stopping.seconds_left / 3
+        for point in trials:
+            recent.append(self._note(point))
+            bounds.append(min([point.bound, *bounds[-1:]]))
+            settled = len(bounds) > period and self.stopping.allows(
+                bounds[-1], 3 * bounds[-period] - 2 * bounds[-1]
+            )
+            if settled or self.done or self.stopping.seconds_left < reserve:
+                return False
+        return True
+
+    def _generate(self, columns: list[Column], rounds: int) -> bool:
+        """Column generation from a fresh master. Returns whether pricing ran out of new rules."""
+        master = Master(self.program, self.goal)
+        master.add([*self.anchors, *self.best.columns, *columns])
+        for _ in range(rounds):
+            if self.done:
+                break
+            try:
+                weights, revenue, y = master.solve(self.stopping.seconds_left)
+            except SolverError:  # nearly parallel columns can defeat it; the next cycle brings others
+                return True
+            self._accept(master.columns, weights, revenue)
+            master.prune(spare=2 * self.program.types.count)
+            towards = self.program.balanced(y, self.goal) - self.dual.multipliers
+            points = [
+                self.lagrangian.at(self.dual.multipliers + step * towards, self.goal) for step in _STEPS
+            ]
+            if not master.add([self._note(point) for point in points]):
+                return True
+        return False
+
+    def _accept(self, columns: list[Column], weights: Floats, revenue: Floats) -> None:
+        used = np.flatnonzero(weights > 1e-13)
+        if len(used):
+            chosen, weights = [columns[k] for k in used], weights[used] / max(weights[used].sum(), 1)
+            x = np.append(weights @ np.array([column.outcome for column in chosen]), revenue)
+            value = float(self.program.gains(self.goal) @ x)
+            if value > self.best.value and self.program.violation(x, self.goal) <= 5e-9:
+                self.best = _Lottery(chosen, weights, x, value)

@@ -1,0 +1,80 @@
+"""The Lagrangian dual: any balanced multipliers give a score rule, and E[max score] is a proven bound."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mechsolve.arrays import Floats
+from mechsolve.lp.pricing import Pricer
+from mechsolve.lp.program import Goal, Program
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A score rule over the flat list of types, with its outcome [Q | V]."""
+
+    intercepts: Floats
+    slopes: Floats
+    outcome: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class DualPoint:
+    multipliers: Floats
+    bound: float
+    column: Column
+
+
+class Lagrangian:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self._pricer = Pricer(program.grid, program.types)
+        self._recent: dict[bytes, Column] = {}
+
+    def column(self, intercepts: Floats, slopes: Floats) -> Column:
+        key = intercepts.tobytes() + slopes.tobytes()
+        if key not in self._recent:  # the LPs with and without obedience start from the same rules
+            if len(self._recent) > 3:
+                del self._recent[next(iter(self._recent))]
+            self._recent[key] = Column(intercepts, slopes, self._pricer.outcome(intercepts, slopes))
+        return self._recent[key]
+
+    def at(self, multipliers: Floats, goal: Goal) -> DualPoint:
+        program = self.program
+        y = program.balanced(multipliers, goal)
+        prices = program.prices(y, goal)[:2]
+        column = self.column(*(prices / program.types.mass))
+        return DualPoint(y, float(prices.ravel() @ column.outcome - y @ program.floor), column)
+
+    def virtual_cost_start(self, goal: Goal) -> tuple[Column, Floats]:
+        """The ironed virtual-cost rule, and the multipliers under which it is best if obedience is free."""
+        program, t = self.program, self.program.types
+        buyer, seller = goal.weights
+        levy = max(0.0, seller - buyer, -buyer)  # the least price on buyer surplus that stops rents growing
+        y = np.zeros(program.row_count)
+        y[program.span["obedience"]] = levy * t.mass
+        y[program.span["buyer_participation"]] = levy
+
+        rent_weight = buyer + levy - seller
+        cheaper = t.sum_cheaper(t.cost_mass) - t.cost_mass
+        rent = t.high - t.mean + np.diff(t.high, prepend=0.0) * cheaper / t.cost_mass
+        virtual = (buyer + levy) * t.mean + rent_weight * rent
+        by_group = zip(t.split(virtual), t.split(t.cost_mass), strict=True)
+        ironed = t.join([np.tile(_iron(costs[0], masses[0]), len(costs)) for costs, masses in by_group])
+        y[program.span["monotonicity"]] = t.sum_cheaper(t.mass * (virtual - ironed))[~t.is_dearest]
+        return self.column(-ironed, np.full(t.count, buyer + levy)), y
+
+
+def _iron(costs: Floats, masses: Floats) -> Floats:
+    """The closest nondecreasing sequence, by pooling adjacent violators."""
+    if (np.diff(costs) >= 0).all():
+        return costs
+    pools: list[tuple[float, float, int]] = []
+    for cost, mass in zip(costs.tolist(), masses.tolist(), strict=True):
+        size = 1
+        while pools and pools[-1][0] > cost:
+            last_cost, last_mass, last_size = pools.pop()
+            cost = (cost * mass + last_cost * last_mass) / (mass + last_mass)
+            mass, size = mass + last_mass, size + last_size
+        pools.append((cost, mass, size))
+    return np.repeat([cost for cost, _, _ in pools], [size for _, _, size in pools])

@@ -1,0 +1,155 @@
+"""The problem in cvxpy, written to read like the paper. The reference for the faster methods."""
+
+import math
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse
+
+from mechsolve.arrays import Floats
+from mechsolve.errors import InputError, SolverError
+from mechsolve.grid.model import Grid, product_rows
+from mechsolve.lp.answer import Answer, OutOfTime, Stopping
+from mechsolve.lp.dual import Lagrangian
+from mechsolve.lp.families import secured_profit
+from mechsolve.lp.full import objective_scale, tabled_answer
+from mechsolve.lp.highs import OPTIONS, interruptibly
+from mechsolve.lp.program import Goal, Program
+
+_SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
+    "HIGHS": {**OPTIONS, "presolve": "off", "threads": 1},
+    "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
+    "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9},
+    "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 200_000},
+}
+
+
+class PaperModel:
+    """Variables q, Q, V and T for every seller, in normalised money, and the constraints by family."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid = grid.as_joint()
+        profiles = product_rows([len(seller.costs) for seller in grid.sellers])
+        self.shape = (grid.scenario_count, len(profiles[0]), len(grid.sellers))
+        scenario, profile = product_rows(list(self.shape[:2]))
+        costs = np.prod([s.costs.mass[own] for s, own in zip(grid.sellers, profiles, strict=True)], axis=0)
+        probability = grid.sellers[0].weight[scenario] * costs[profile]
+
+        self.q = cp.Variable((len(scenario), len(grid.sellers)), bounds=[0, 1], name="q")
+        self.Q, self.V, self.T = ([cp.Variable(s.type_mass.size) for s in grid.sellers] for _ in range(3))
+        self.definitions = [cp.sum(self.q, axis=1) <= 1]
+        self.families: list[dict[str, Any]] = []
+        self.profits, surpluses = [], []
+        for j, seller in enumerate(grid.sellers):
+            Q, V, T, mass = self.Q[j], self.V[j], self.T[j], seller.type_mass.ravel()
+            own = seller.signal[scenario] * len(seller.costs) + profiles[j][profile]
+            given_type = scipy.sparse.csr_array((probability / mass[own], (own, np.arange(len(own)))))
+            v = grid.money.normalise(seller.value)[scenario]
+            self.definitions += [
+                Q == given_type @ self.q[:, j],
+                V == given_type @ cp.multiply(v, self.q[:, j]),
+            ]
+
+            low, high, mean = (
+                np.tile(grid.money.normalise(c), seller.shape[0])
+                for c in (seller.costs.low, seller.costs.high, seller.costs.mean)
+            )
+            self.families.append(self._lemma_1(Q, V, T, low, high, len(seller.costs)))
+            self.profits.append(mass @ (T - cp.multiply(mean, Q)))
+            surpluses.append(mass @ (V - T))
+        self.buyer_surplus, self.seller_surplus = sum(surpluses), sum(self.profits)
+        self.buyer_participation = self.buyer_surplus >= 0
+
+    def _lemma_1(self, Q: Any, V: Any, T: Any, low: Floats, high: Floats, costs: int) -> dict[str, Any]:
+        def profit(cost: Floats, report: Any) -> Any:
+            return T[report] - cp.multiply(cost, Q[report])
+
+        everyone = np.arange(len(low))
+        i, dearest = everyone[everyone % costs < costs - 1], everyone[everyone % costs == costs - 1]
+        families = {"participation": profit(high[dearest], dearest) >= 0, "obedience": V >= T}
+        if len(i):
+            families["monotonicity"] = Q[i] >= Q[i + 1]
+            families["incentive_up"] = profit(high[i], i) >= profit(high[i], i + 1)
+            families["incentive_down"] = profit(low[i + 1], i + 1) >= profit(low[i + 1], i)
+        if not self.grid.gatekeeping:
+            families["guarantee_low"] = profit(low, everyone) >= secured_profit(self.grid, low)
+            families["guarantee_high"] = profit(high, everyone) >= secured_profit(self.grid, high)
+        return families
+
+    def constraints(self, goal: Goal) -> list[Any]:
+        rows = [row for own in self.families for name, row in own.items() if goal.enforces(name)]
+        symmetry = [
+            x[j] == x[group[0]]
+            for group in self.grid.groups
+            for j in group[1:]
+            for x in (self.Q, self.V, self.T)
+        ]
+        return [*self.definitions, *rows, *symmetry, *([] if goal.obedience else [self.buyer_participation])]
+
+    def objective(self, goal: Goal) -> Any:
+        buyer, seller = goal.weights
+        return buyer * self.buyer_surplus + seller * self.seller_surplus
+
+    def multipliers(self, program: Program, goal: Goal) -> Floats:
+        """The duals in the program's row order. A row there stands for all of a group's copies."""
+        y = np.zeros(program.row_count)
+        for name, span in program.span.items():
+            if name == "buyer_participation":
+                y[span] = 0 if goal.obedience else self.buyer_participation.dual_value
+            elif goal.enforces(name):
+                groups = [group for group in self.grid.groups if name in self.families[group[0]]]
+                y[span] = np.concatenate(
+                    [[], *(sum(self.families[j][name].dual_value for j in g) for g in groups)]
+                )
+        return y
+
+    def answer(self, lagrangian: Lagrangian, goal: Goal, stopping: Stopping, y: Floats) -> Answer:
+        revenue = np.concatenate([self.T[group[0]].value for group in self.grid.groups])
+        q = self.q.value.reshape(self.shape)
+        return tabled_answer(lagrangian, goal, stopping, q, revenue, y, (self.q.size, self.q.shape[0]))
+
+
+def run(problem: Any, solver: str, options: dict[str, Any]) -> None:
+    """Solve, and raise unless the solver reports an optimum."""
+    if solver not in cp.installed_solvers():
+        raise InputError(
+            f"the solver '{solver}' is not installed", f"Choose from: {', '.join(cp.installed_solvers())}."
+        )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            interruptibly(lambda: problem.solve(solver=solver, **_SOLVER_OPTIONS.get(solver, {}) | options))
+    except (cp.SolverError, ValueError, TypeError) as error:
+        raise SolverError(
+            f"{solver} failed: {str(error).rstrip('.')}", "Try another solver or method."
+        ) from None
+    if problem.status == cp.USER_LIMIT and "time_limit" in options:
+        raise OutOfTime  # cvxpy fills in values even then, and they are not feasible
+    if problem.status in (cp.INFEASIBLE, cp.UNBOUNDED, "infeasible_or_unbounded"):
+        raise InputError(
+            f"the problem is {problem.status.replace('_', ' ')}", "Check the added constraints and objective."
+        )
+    if problem.status != cp.OPTIMAL:
+        raise SolverError(
+            f"{solver} stopped with status '{problem.status}'", "Try another solver, or a coarser grid."
+        )
+
+
+class CvxpyMethod:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self._model = PaperModel(program.grid)
+        self._lagrangian = Lagrangian(program)
+
+    def solve(self, goal: Goal, stopping: Stopping) -> Answer:
+        model, scale = self._model, objective_scale(self.program.grid)
+        if stopping.seconds_left <= 0:
+            raise OutOfTime
+        problem = cp.Problem(cp.Maximize(scale * model.objective(goal)), model.constraints(goal))
+        run(
+            problem,
+            "HIGHS",
+            {"time_limit": stopping.seconds_left} if math.isfinite(stopping.seconds_left) else {},
+        )
+        return model.answer(self._lagrangian, goal, stopping, model.multipliers(self.program, goal) / scale)

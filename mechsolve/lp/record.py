@@ -1,0 +1,66 @@
+"""A solved program as plain data in the user's units: what `inspect` reads."""
+
+from typing import Any
+
+import numpy as np
+
+from mechsolve.lp.answer import Answer
+from mechsolve.lp.program import Goal, Program
+
+FORMAT = 1
+FILE = "lp.json"
+
+
+def record(program: Program, goal: Goal, answer: Answer) -> dict[str, Any]:
+    grid, t = program.grid, program.types
+    slack, scale = program.slack(answer.x), grid.money.scale
+    worth = scale * goal.objective.size
+    enforced = [family for family in program.families if goal.enforces(family.name)]
+    blocks = []
+    for number, group in enumerate(grid.groups):
+        for family in enforced:
+            own = (family.types >= t.starts[number]) & (family.types < t.starts[number + 1])
+            unit = 1.0 if family.name == "monotonicity" else scale
+            blocks.append(
+                {
+                    "family": family.name,
+                    "sellers": [grid.sellers[j].name for j in group],
+                    "type": (family.types[own] - t.starts[number]).tolist(),
+                    "slack": (slack[program.span[family.name]][own] * unit).tolist(),
+                    # The group's row stands for one row of each copy.
+                    "dual": (
+                        answer.multipliers[program.span[family.name]][own] * worth / unit / len(group)
+                    ).tolist(),
+                }
+            )
+    allocation = "q" if answer.supply_rows else "score_rule_weights"
+    supply = {"supply": answer.supply_rows} if answer.supply_rows else {"lottery": 1}
+    return {
+        "format": FORMAT,
+        "rows": {**supply, "interim": 2 * t.count, **{family.name: len(family.types) for family in enforced}},
+        "columns": {allocation: answer.allocation_columns, "Q": t.count, "V": t.count, "T": t.count},
+        "residuals": {
+            "primal": program.violation(answer.x, goal) * scale,
+            "dual": float(np.abs(program.prices(answer.multipliers, goal)[2]).max()) * goal.objective.size,
+            "complementarity": float(answer.multipliers @ np.abs(slack)) * worth,
+            "duality_gap": max(answer.bound - answer.value, 0) * worth,
+        },
+        "blocks": blocks,
+    }
+
+
+def constraint_rows(saved: dict[str, Any], sellers: list[str]) -> list[dict[str, Any]]:
+    """One row per constraint, seller by seller."""
+    return [
+        {
+            "family": block["family"],
+            "seller": name,
+            "type": int(index),
+            "slack": float(slack),
+            "dual": float(dual),
+        }
+        for name in sellers
+        for block in saved["blocks"]
+        if name in block["sellers"]
+        for index, slack, dual in zip(block["type"], block["slack"], block["dual"], strict=True)
+    ]

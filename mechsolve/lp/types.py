@@ -1,0 +1,54 @@
+"""All seller types in one flat list: by group of identical sellers, then signal, then cost."""
+
+import numpy as np
+
+from mechsolve.arrays import Floats
+from mechsolve.grid.mechanism import Interim
+from mechsolve.grid.model import Grid
+
+
+class Types:
+    """Per-type arrays, in normalised money. The interim variables are x = [Q | V | T] in this order."""
+
+    def __init__(self, grid: Grid) -> None:
+        leaders = [grid.sellers[group[0]] for group in grid.groups]
+        self.shapes = [seller.shape for seller in leaders]
+        self.starts = np.cumsum([0, *(signals * costs for signals, costs in self.shapes)])
+        self.count = int(self.starts[-1])
+
+        def costs(name: str) -> Floats:
+            return grid.money.normalise(
+                np.concatenate([np.tile(getattr(s.costs, name), s.shape[0]) for s in leaders])
+            )
+
+        self.low, self.high, self.mean = costs("low"), costs("high"), costs("mean")
+        # A type stands for all its group's copies, so its mass counts each of them.
+        self.mass = self.join([len(g) * s.type_mass for g, s in zip(grid.groups, leaders, strict=True)])
+        self.cost_mass = np.concatenate([np.tile(s.costs.mass, s.shape[0]) for s in leaders])
+        self.is_dearest = np.concatenate([np.arange(k * n) % n == n - 1 for k, n in self.shapes])
+        self.Q, self.V, self.T = np.arange(3 * self.count).reshape(3, -1)
+
+    def split(self, flat: Floats) -> list[Floats]:
+        """(..., types) as one (..., signals, costs) array per group."""
+        parts = np.split(flat, self.starts[1:-1], axis=-1)
+        return [
+            part.reshape(*flat.shape[:-1], *shape) for part, shape in zip(parts, self.shapes, strict=True)
+        ]
+
+    @staticmethod
+    def join(parts: list[Floats]) -> Floats:
+        return np.concatenate([part.ravel() for part in parts])
+
+    def sum_cheaper(self, amounts: Floats) -> Floats:
+        """For each type, the sum over herself and cheaper types with her signal."""
+        return self.join([np.cumsum(part, axis=1) for part in self.split(amounts)])
+
+    def sum_dearer(self, amounts: Floats) -> Floats:
+        return self.join([np.cumsum(part[:, ::-1], axis=1)[:, ::-1] for part in self.split(amounts)])
+
+    def of_next(self, amounts: Floats) -> Floats:
+        """The amount of the next dearer type, and 0 where there is none."""
+        return np.where(self.is_dearest, 0.0, np.append(amounts[1:], 0.0))
+
+    def interim(self, x: Floats) -> tuple[Interim, ...]:
+        return tuple(Interim(*part) for part in self.split(x.reshape(3, -1)))

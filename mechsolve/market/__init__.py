@@ -1,0 +1,1 @@
+"""Private. The economy: distributions, values, signals, objective. No solver."""

@@ -1,0 +1,120 @@
+"""The named continuous families: their parameters, supports and tail probabilities."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from mechsolve.arrays import Floats
+from mechsolve.errors import InputError, suggest
+
+_REQUIRED = {
+    "uniform": ("low", "high"),
+    "beta": ("a", "b"),
+    "triangular": ("low", "mode", "high"),
+    "normal": ("mean", "sd"),
+    "lognormal": ("mu", "sigma"),
+    "exponential": ("mean",),
+}
+_POSITIVE = {"beta": ("a", "b"), "normal": ("sd",), "lognormal": ("sigma",), "exponential": ("mean",)}
+_SCIPY = "scipy."
+
+
+def settle(family: str, given: dict[str, float]) -> tuple[dict[str, float], float, float]:
+    """Check a family's parameters. Returns them with defaults filled in, and the support."""
+    required, optional = _parameter_names(family)
+    for key in given:
+        if key not in (*required, *optional):
+            raise InputError(f"{family} has no parameter '{key}'", suggest(key, (*required, *optional)))
+    for key in required:
+        if key not in given:
+            raise InputError(f"{family} lacks its parameter '{key}'", f"It needs {', '.join(required)}.")
+    for key in _POSITIVE.get(family, ()):
+        if given[key] <= 0:
+            raise InputError(f"{key} = {given[key]:g} is not positive", f"Give {family} a positive {key}.")
+    parameters = {"low": 0.0, "high": 1.0, **given} if family == "beta" else dict(given)
+    low, high = parameters.get("low", -math.inf), parameters.get("high", math.inf)
+    if low >= high:
+        remedy = "Swap them." if low > high else "Write an amount known for certain as a plain number."
+        raise InputError(f"low = {low:g} is not below high = {high:g}", remedy)
+    if family == "triangular" and not low <= given["mode"] <= high:
+        raise InputError(f"mode = {given['mode']:g} is outside the bounds", "Put it between low and high.")
+    floor, ceiling = _natural_support(family, parameters)
+    low, high = max(low, floor), min(high, ceiling)
+    missing = [key for key, bound in (("low", low), ("high", high)) if math.isinf(bound)]
+    if missing:
+        raise InputError(f"{family} has an unbounded support", f"Cut it off with {' and '.join(missing)}.")
+    if low >= high:
+        raise InputError(f"{family} lies outside low and high", f"Keep them within [{floor:g}, {ceiling:g}].")
+    return parameters, low, high
+
+
+def tails(family: str, parameters: dict[str, float], x: Floats) -> tuple[Floats, Floats]:
+    """P(X ≤ x) and P(X > x) before any cut-off, for x in the support."""
+    if family.startswith(_SCIPY):
+        generator, arguments = _scipy_family(family), _scipy_arguments(parameters)
+        with np.errstate(all="ignore"):
+            return generator.cdf(x, **arguments), generator.sf(x, **arguments)
+    if family == "exponential":
+        # Memoryless, so measuring from the cut-off loses nothing and cannot underflow.
+        rate = (x - max(parameters.get("low", 0.0), 0.0)) / parameters["mean"]
+        return -np.expm1(-rate), np.exp(-rate)
+    if family in ("normal", "lognormal"):
+        from scipy.special import ndtr
+
+        if family == "normal":
+            z = (x - parameters["mean"]) / parameters["sd"]
+        else:
+            z = (np.log(np.maximum(x, 1e-300)) - parameters["mu"]) / parameters["sigma"]
+        return ndtr(z), ndtr(-z)
+    width = parameters["high"] - parameters["low"]
+    up, down = (x - parameters["low"]) / width, (parameters["high"] - x) / width
+    if family == "beta":
+        from scipy.special import betainc
+
+        return betainc(parameters["a"], parameters["b"], up), betainc(parameters["b"], parameters["a"], down)
+    if family == "triangular":
+        peak = (parameters["mode"] - parameters["low"]) / width
+        rising, falling = up**2 / (peak or 1), down**2 / (1 - peak or 1)
+        left = (up < peak) | (peak == 1)
+        return np.where(left, rising, 1 - falling), np.where(left, 1 - rising, falling)
+    return up, down
+
+
+def _parameter_names(family: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    if family.startswith(_SCIPY):
+        shapes = (_scipy_family(family).shapes or "").replace(",", " ").split()
+        return tuple(shapes), ("loc", "scale", "low", "high")
+    if family not in _REQUIRED:
+        remedy = suggest(family, _REQUIRED) + " Any continuous scipy family works too, as 'scipy.gamma'."
+        raise InputError(f"unknown distribution '{family}'", remedy)
+    return _REQUIRED[family], ("low", "high")
+
+
+def _natural_support(family: str, parameters: dict[str, float]) -> tuple[float, float]:
+    if not family.startswith(_SCIPY):
+        return (0.0 if family in ("lognormal", "exponential") else -math.inf), math.inf
+    arguments = _scipy_arguments(parameters)
+    with warnings.catch_warnings(action="ignore"):
+        floor, ceiling = map(float, _scipy_family(family).support(**arguments))
+    if math.isnan(floor) or math.isnan(ceiling):  # scipy's way to reject parameters
+        shown = ", ".join(f"{key} = {number:g}" for key, number in arguments.items())
+        remedy = f"See scipy.stats.{family.removeprefix(_SCIPY)} for the valid ranges."
+        raise InputError(f"invalid parameters for {family}: {shown}", remedy)
+    return floor, ceiling
+
+
+def _scipy_arguments(parameters: dict[str, float]) -> dict[str, float]:
+    return {key: number for key, number in parameters.items() if key not in ("low", "high")}
+
+
+def _scipy_family(family: str) -> Any:
+    import scipy.stats
+
+    name = family.removeprefix(_SCIPY)
+    generator = vars(scipy.stats).get(name)
+    if not isinstance(generator, scipy.stats.rv_continuous):
+        known = [_SCIPY + k for k, v in vars(scipy.stats).items() if isinstance(v, scipy.stats.rv_continuous)]
+        raise InputError(f"'{family}' is not a continuous scipy.stats family", suggest(family, known))
+    return generator

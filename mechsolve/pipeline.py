@@ -1,0 +1,128 @@
+"""Private. Grid, solve with and without obedience, convert, play."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from mechsolve.errors import InputError
+from mechsolve.game.play import play
+from mechsolve.grid.discretise import discretise
+from mechsolve.grid.model import Grid
+from mechsolve.lp.answer import Answer, Stopping
+from mechsolve.lp.methods import Solver
+from mechsolve.lp.program import Goal, Program
+from mechsolve.lp.record import record
+from mechsolve.market.instance import Instance
+from mechsolve.rule import convert
+from mechsolve.rule.prices import Terms
+from mechsolve.solution import Solution
+from mechsolve.summary import Optima, summarise
+
+GAP = 1e-6
+TIME_LIMIT = 600.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to solve, checked once."""
+
+    method: str = "auto"
+    gap: float = GAP
+    time_limit: float = TIME_LIMIT
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.gap, int | float) and 0 <= self.gap < 1):
+            raise InputError(f"the gap {self.gap!r} is not in [0, 1)", "Give a relative gap such as 1e-6.")
+        if not (isinstance(self.time_limit, int | float) and self.time_limit >= 0):
+            raise InputError(
+                f"the time limit {self.time_limit!r} is not a duration", "Give seconds, or inf for none."
+            )
+
+    def stopping(self, progress: Callable[[float], None] | None = None) -> Stopping:
+        return Stopping(self.gap, deadline=time.monotonic() + self.time_limit, progress=progress)
+
+
+def require_instance(instance: object) -> None:
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"expected an instance, and got {repr(instance)[:40]}", "Make one with load() or build()."
+        )
+
+
+def solve(
+    instance: Instance,
+    method: str = "auto",
+    *,
+    gap: float = GAP,
+    time_limit: float = TIME_LIMIT,
+    progress: Callable[[float], None] | None = None,
+) -> Solution:
+    """Find the optimal algorithm, convert it to a rule, and play that rule.
+
+    `method` is "auto", "full", "decomposed" or "cvxpy". The decomposition stops once the proven bound is
+    within `gap` of the objective, relatively, and tells `progress` the gap as it shrinks. After `time_limit`
+    seconds the best rule so far is returned, with status "time_limit".
+    """
+    require_instance(instance)
+    stopping = Settings(method, gap, time_limit).stopping(progress)
+    grid = discretise(instance)
+    solver = Solver(grid, method)
+    objective = instance.objective
+    mechanism = solver.solve(Goal(objective, obedience=False), stopping)
+    algorithm = solver.solve(Goal(objective, obedience=True), stopping)
+    if algorithm.converged and (algorithm.exact or objective.buyer == objective.seller):
+        # Of several optima take the one with most total surplus; if that is the objective, the lowest rents.
+        # Every method then reports the same BS and SS.
+        algorithm = solver.extreme_optimum(
+            Goal(objective, True), stopping, algorithm, objective.buyer > objective.seller
+        )
+
+    optima = optima_of(instance, grid, solver.name, algorithm, mechanism)
+    if not instance.gatekeeping:
+        gated = Solver(replace(grid, gatekeeping=True), solver.name).solve(Goal(objective, True), stopping)
+        with_gate = max(gated.value * grid.money.scale * objective.size, optima.algorithm)
+        optima = replace(optima, with_gate=with_gate, converged=optima.converged and gated.converged)
+    terms = Terms(lowest_rents=instance.gatekeeping and not objective.favours_sellers)
+    return finish(instance, solver.program, algorithm, optima, terms)
+
+
+def optima_of(instance: Instance, grid: Grid, method: str, algorithm: Answer, mechanism: Answer) -> Optima:
+    # Every algorithm is a mechanism, and no bound is below what was attained, except by rounding.
+    best = max(mechanism.value, algorithm.value)
+    worth = grid.money.scale * instance.objective.size
+    return Optima(
+        method,
+        converged=algorithm.converged and mechanism.converged,
+        algorithm=worth * algorithm.value + 0.0,
+        bound=worth * max(algorithm.bound, algorithm.value),
+        mechanism=worth * best + 0.0,
+        mechanism_bound=worth * max(mechanism.bound, best),
+    )
+
+
+def finish(instance: Instance, program: Program, answer: Answer, optima: Optima, terms: Terms) -> Solution:
+    """Convert an LP answer to a rule, play it, and put the two side by side."""
+    rule = convert.convert(instance, program.grid, answer.mechanism, terms)
+    played = play(rule, program.grid)
+    summary = summarise(instance, program.grid, optima, played)
+    headline = (
+        "status",
+        "method",
+        "objective",
+        "bound",
+        "buyer_surplus",
+        "seller_surplus",
+        "total_surplus",
+        "trade_probability",
+    )
+    return Solution(
+        instance,
+        rule,
+        **{name: summary[name] for name in headline},
+        verified=played.verified,
+        _summary=summary,
+        _grid=program.grid,
+        _play=played,
+        _record=partial(record, program, Goal(instance.objective, True), answer),
+    )

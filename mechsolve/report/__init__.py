@@ -1,0 +1,1 @@
+"""Private. Terminal text, figures and HTML, drawn from plain results."""

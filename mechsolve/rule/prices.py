@@ -1,0 +1,106 @@
+"""Lemma 1's prices p = T/Q, made safe against solver noise and degenerate optima."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mechsolve.arrays import Floats
+from mechsolve.grid.cells import Cells
+from mechsolve.money import Money
+from mechsolve.rule.menus import Menu
+
+
+@dataclass
+class _Pool:
+    """Neighbouring cost types, from `first` to `last`, that trade equally often."""
+
+    first: int
+    last: int
+    mass: float
+    trade: float
+    value: float
+    revenue: float
+
+    def absorb(self, dearer: "_Pool") -> None:
+        share = dearer.mass / (self.mass + dearer.mass)
+        self.trade += share * (dearer.trade - self.trade)
+        self.value += share * (dearer.value - self.value)
+        self.revenue += share * (dearer.revenue - self.revenue)
+        self.last, self.mass = dearer.last, self.mass + dearer.mass
+
+
+@dataclass(frozen=True)
+class Terms:
+    """How far to follow the mechanism's own payments."""
+
+    lowest_rents: bool  # pay the least that the incentive constraints allow
+    keep_idle_trade: bool = False  # keep trades that benefit nobody, which a custom constraint may want
+    noise: float = 1e-9  # trade probabilities this close count as equal
+
+
+def make_menu(
+    costs: Cells, trade: Floats, value: Floats, revenue: Floats, money: Money, terms: Terms
+) -> Menu:
+    """The menu for one signal, from Q, V and T in normalised money."""
+    low, high = (costs.low - money.origin) / money.scale, (costs.high - money.origin) / money.scale
+    pools: list[_Pool] = []
+    for i, outcome in enumerate(
+        zip(costs.mass.tolist(), trade.tolist(), value.tolist(), revenue.tolist(), strict=True)
+    ):
+        pools.append(_Pool(i, i, *outcome))
+        while len(pools) > 1 and pools[-2].trade - pools[-1].trade <= terms.noise * _tightness(
+            pools[-1], terms
+        ):
+            pools[-2].absorb(pools[-1])
+            pools.pop()
+    while pools and _is_noise(pools[-1], high[pools[-1].last], terms):
+        pools.pop()
+
+    prices = _envelope_prices(pools, low, high, terms)
+    if len(pools) > 1 and not terms.keep_idle_trade:
+        # One price, two trade probabilities: the dearer type earns nothing. If the buyer gains nothing
+        # from her either, she may as well stay out; pooling the two would lose surplus.
+        last = pools[-1]
+        same_price = prices[-1] - prices[-2] <= 1e-10 and pools[-2].trade - last.trade > 1e3 * terms.noise
+        if same_price and last.value - low[last.first] * last.trade <= 1e-10:
+            pools.pop()
+            prices = _envelope_prices(pools, low, high, terms)
+
+    # Shave what rounding put above the buyer's expected value, but never below the previous price.
+    worth = np.array([pool.value / pool.trade for pool in pools])
+    prices = np.where(worth >= np.append(-np.inf, prices)[:-1] - 1e-9, np.minimum(prices, worth), prices)
+    prices = money.origin + money.scale * prices
+    for k in range(len(prices) - 2, -1, -1):  # the price must tell the pools apart
+        prices[k] = min(prices[k], prices[k + 1] - 1e-13 * money.scale - 4 * abs(np.spacing(prices[k + 1])))
+    posted = np.searchsorted([pool.last for pool in pools], np.arange(len(costs)))
+    return Menu(prices, posted)
+
+
+def _tightness(dearer: _Pool, terms: Terms) -> float:
+    """A type that never trades joins no pool that does, however rarely."""
+    return 0.0 if dearer.trade <= terms.noise / 10 else 1.0
+
+
+def _is_noise(pool: _Pool, cost: float, terms: Terms) -> bool:
+    """Whether a pool's trade is too rare to tell from none, or rare and not worth its cost."""
+    return pool.trade <= terms.noise / 10 or (
+        pool.trade <= 10 * terms.noise and pool.value < cost * pool.trade
+    )
+
+
+def _envelope_prices(pools: list[_Pool], low: Floats, high: Floats, terms: Terms) -> Floats:
+    """T_k = T_{k+1} + x_k·(Q_k − Q_{k+1}), where the indifferent cost x_k lies between the two pools.
+
+    Each price is then an average of costs, so it is sensible even where Q is tiny.
+    """
+    prices = np.empty(len(pools))
+    ceilings = np.append(low[1:], np.inf)
+    revenue = trade = 0.0
+    for k in range(len(pools) - 1, -1, -1):
+        pool, step = pools[k], pools[k].trade - trade
+        indifferent = high[pool.last]
+        if not terms.lowest_rents:
+            indifferent = max(indifferent, min((pool.revenue - revenue) / step, ceilings[pool.last]))
+        revenue, trade = revenue + indifferent * step, pool.trade
+        prices[k] = revenue / trade
+    return prices

@@ -1,0 +1,121 @@
+"""A lottery over score rules, as a function of menu entries.
+
+Several cost types can post one price. Lemma 1 averages over them, which here means that each seller
+draws one of her entry's members at random and competes with that member's score.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mechsolve.arrays import Floats, Ints
+
+CHUNK = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """One kind's members, sorted by slot: `slot` and `share` are (M,), the score coefficients (draws, M)."""
+
+    slot: Ints
+    share: Floats
+    intercepts: Floats
+    slopes: Floats
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.searchsorted(self.slot, np.arange(self.slot[-1] + 2))
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.diff(self.starts)
+
+    def within(self, first: Ints, sizes: Ints) -> tuple[Ints, Floats]:
+        """Runs of members as a padded index array, with shares that are zero on the padding."""
+        steps = np.arange(sizes.max())
+        index = first[:, None] + np.minimum(steps, sizes[:, None] - 1)
+        return index, self.share[index] * (steps < sizes[:, None])
+
+
+def lottery_shares(weights: Floats, members: Sequence[Members], slots: Ints, values: Floats) -> Floats:
+    """Each seller's chance of the sale (N, J), given her slot and normalised value."""
+    shares = np.zeros(values.shape)
+    sizes = np.column_stack([own.sizes[slots[:, j]] for j, own in enumerate(members)])
+    first = np.column_stack([own.starts[slots[:, j]] for j, own in enumerate(members)])
+    alone, pooled = np.flatnonzero(sizes.max(axis=1) == 1), np.flatnonzero(sizes.max(axis=1) > 1)
+
+    step = max(CHUNK // (len(weights) * len(members)), 1)
+    for rows in (alone[k : k + step] for k in range(0, len(alone), step)):
+        scores = np.array(
+            [
+                m.intercepts[:, first[rows, j]] + m.slopes[:, first[rows, j]] * values[rows, j]
+                for j, m in enumerate(members)
+            ]
+        )
+        best = (scores == scores.max(axis=0)) & (scores > 0)
+        shares[rows] = np.einsum("r,jrn->nj", weights, best / np.maximum(best.sum(axis=0), 1))
+
+    step = max(step // int(sizes.max(axis=0, initial=1).sum()), 1)
+    for rows in (pooled[k : k + step] for k in range(0, len(pooled), step)):
+        drawn, masses = [], []
+        for j, own in enumerate(members):
+            index, share = own.within(first[rows, j], sizes[rows, j])
+            drawn.append(
+                (own.intercepts[:, index] + own.slopes[:, index] * values[rows, j, None]).reshape(
+                    -1, index.shape[1]
+                )
+            )
+            masses.append(np.tile(share, (len(weights), 1)))
+        for j, won in enumerate(contest(drawn, masses, [1] * len(members))):
+            shares[rows, j] = weights @ (won * masses[j]).sum(axis=1).reshape(len(weights), -1)
+    return shares
+
+
+def contest(scores: list[Floats], masses: list[Floats], copies: list[int]) -> list[Floats]:
+    """The chance that each score is the highest positive one, with ties split evenly.
+
+    In every row, entrant l draws from scores[l] with masses[l], independently, and has copies[l] copies.
+    """
+    if sum(copies) == 1:
+        return [(scores[0] > 0).astype(float)]
+    widths = [own.shape[1] for own in scores]
+    flat = np.hstack(scores)
+    order = np.argsort(flat, axis=1)
+    picks = order + flat.shape[1] * np.arange(len(flat))[:, None]
+    ranked, mass = flat.ravel()[picks], np.hstack(masses).ravel()[picks]
+    owner = np.repeat(np.arange(len(scores)), widths)[order]
+
+    # Each positive score belongs to a run of equal ones, from `start` to `end` in the ranked rows.
+    live = np.flatnonzero(ranked > 0)
+    opens = np.ones(ranked.shape, dtype=bool)
+    opens[:, 1:] = ranked[:, 1:] != ranked[:, :-1]
+    run = np.cumsum(opens.ravel()[live]) - 1
+    heads = np.flatnonzero(opens.ravel()[live])
+    padded = live + live // flat.shape[1]
+    start, end = padded[heads][run], padded[np.append(heads[1:], len(live))[: len(heads)] - 1][run] + 1
+
+    below, level = np.empty((2, len(scores), len(live)))
+    cumulative = np.zeros((len(flat), flat.shape[1] + 1))
+    for entrant in range(len(scores)):
+        np.cumsum(mass * (owner == entrant), axis=1, out=cumulative[:, 1:])
+        below[entrant] = cumulative.ravel()[start]
+        level[entrant] = cumulative.ravel()[end] - below[entrant]
+    rivals = np.array(copies)[:, None] - (owner.ravel()[live] == np.arange(len(scores))[:, None])
+    chance = _product(below, rivals)
+    tied = np.flatnonzero(((level > 0) & (rivals > 0)).any(axis=0))
+    if len(tied):
+        # An even split is a uniform draw u that beats each tied rival with probability u.
+        nodes, weights = np.polynomial.legendre.leggauss(sum(copies) // 2 + 1)
+        below, level, rivals = below[:, tied], level[:, tied], rivals[:, tied]
+        chance[tied] = sum(
+            w / 2 * _product(below + (u + 1) / 2 * level, rivals) for u, w in zip(nodes, weights, strict=True)
+        )
+    wins = np.zeros(flat.size)
+    wins[picks.ravel()[live]] = chance
+    return np.split(wins.reshape(flat.shape), np.cumsum(widths)[:-1], axis=1)
+
+
+def _product(bases: Floats, powers: Ints) -> Floats:
+    return (bases**powers if powers.max(initial=0) > 1 else np.where(powers, bases, 1.0)).prod(axis=0)

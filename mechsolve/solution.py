@@ -1,0 +1,123 @@
+"""Private. The frozen result of a solve, and its result folder."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mechsolve import summary as summaries
+from mechsolve.errors import InputError, suggest
+from mechsolve.files.csv_output import csv_bytes
+from mechsolve.files.instance import instance_files
+from mechsolve.folder import json_bytes, write_folder
+from mechsolve.game.play import Play
+from mechsolve.grid.model import Grid
+from mechsolve.lp import record
+from mechsolve.market.instance import Instance
+from mechsolve.rule import file as rule_file
+from mechsolve.rule.rule import Rule
+
+_TYPE_COLUMNS = {
+    "types": ("signal", "low", "high", "mean", "mass", "trade_probability", "price"),
+    "interim": ("signal", "trade_probability", "value", "revenue", "profit", "regret"),
+}
+TABLES = (*_TYPE_COLUMNS, "transaction_prices", "constraints")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """An optimal algorithm with its played equilibrium. Amounts are in the instance's own units."""
+
+    instance: Instance
+    rule: Rule
+    status: str
+    method: str
+    objective: float
+    bound: float
+    buyer_surplus: float
+    seller_surplus: float
+    total_surplus: float
+    trade_probability: float
+    verified: bool
+    _summary: dict[str, Any]
+    _grid: Grid
+    _play: Play
+    _record: Callable[[], dict[str, Any]]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary, as in summary.json."""
+        return copy.deepcopy(self._summary)
+
+    def table(self, name: str = "types") -> list[dict[str, Any]]:
+        """One of "types", "interim", "transaction_prices" and "constraints", as a list of rows."""
+        sellers = self._summary["sellers"]
+        if name == "constraints":
+            return record.constraint_rows(self._record(), list(self.rule.sellers))
+        if name == "transaction_prices":
+            return self._transaction_prices()
+        if name not in _TYPE_COLUMNS:
+            raise InputError(f"there is no table '{name}'", suggest(name, TABLES))
+        return [
+            {"seller": seller["name"], "type": index} | {key: row[key] for key in _TYPE_COLUMNS[name]}
+            for seller in sellers
+            for index, row in enumerate(seller["types"])
+        ]
+
+    def to_dataframe(self, name: str = "types") -> Any:
+        """A table as a pandas DataFrame."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError(
+                "pandas is not installed", "Install it, or use table() for plain rows."
+            ) from None
+        return pandas.DataFrame(self.table(name))
+
+    def save(self, folder: str | Path, report: bool = False) -> Path:
+        """Write a result folder that stands alone; with `report`, figures and report.html too."""
+        rule = rule_file.to_document(self.rule)
+        files = {
+            summaries.FILE: json_bytes(self._summary, indent=1),
+            rule_file.FILE: json_bytes(rule),
+            record.FILE: json_bytes(self._record() | {"rule_sha256": rule_file.fingerprint(rule)}),
+            **instance_files(self.instance),
+        }
+        for name in [*_TYPE_COLUMNS, *["transaction_prices"] * self.instance.segmented]:
+            files[f"{name}.csv"] = csv_bytes(self.table(name))
+        if report:
+            from mechsolve.report.html import report_files
+
+            files |= report_files(self._summary, self.table("constraints"), self.rule, self._grid)
+        return write_folder(folder, "solve", files)
+
+    def __repr__(self) -> str:
+        from mechsolve.report.solution import screen
+        from mechsolve.report.terminal import as_text
+
+        return as_text(screen(self._summary))
+
+    def _repr_html_(self) -> str:
+        from mechsolve.report.html import notebook_summary
+
+        return notebook_summary(self._summary)
+
+    def _transaction_prices(self) -> list[dict[str, Any]]:
+        """For each cost type, the distribution of her price given that she trades."""
+        rows = []
+        for seller, own in zip(self._grid.sellers, self._play.sellers, strict=True):
+            for i, (low, high) in enumerate(
+                zip(seller.costs.low.tolist(), seller.costs.high.tolist(), strict=True)
+            ):
+                paid = summaries.price_distribution(own.price[:, i], seller.signal_mass * own.trade[:, i])
+                rows += [
+                    {
+                        "seller": seller.name,
+                        "low": low,
+                        "high": high,
+                        "price": price,
+                        "probability": probability,
+                    }
+                    for price, probability in zip(paid["prices"], paid["probabilities"], strict=True)
+                ]
+        return rows

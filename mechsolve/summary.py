@@ -1,0 +1,184 @@
+"""Private. The summary of a solve: LP values beside the played equilibrium, as plain data."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from mechsolve.arrays import Floats, sum_by
+from mechsolve.game.play import TOLERANCE, Play, SellerPlay
+from mechsolve.grid.model import Grid, SellerGrid
+from mechsolve.market.instance import Instance
+from mechsolve.theory import virtual
+from mechsolve.theory.gate import sufficient_condition
+from mechsolve.version import __version__
+
+FORMAT = 1
+FILE = "summary.json"
+
+
+@dataclass(frozen=True)
+class Optima:
+    """What the LPs found, in the user's units."""
+
+    method: str
+    converged: bool
+    algorithm: float
+    bound: float
+    mechanism: float
+    mechanism_bound: float
+    with_gate: float | None = None
+    custom: bool = False
+
+
+def summarise(instance: Instance, grid: Grid, optima: Optima, played: Play) -> dict[str, Any]:
+    summary = {
+        "format": FORMAT,
+        "version": __version__,
+        "name": instance.name,
+        "status": "optimal" if optima.converged else "time_limit",
+        "method": optima.method,
+        "weights": asdict(instance.objective),
+        "grid": {
+            "costs": instance.grid.costs,
+            "values": instance.grid.values,
+            "scheme": instance.grid.scheme,
+        },
+        "money_scale": grid.money.scale,
+        "objective": optima.algorithm,
+        "bound": optima.bound,
+        "gap": (optima.bound - optima.algorithm)
+        / max(abs(optima.bound), 1e-4 * grid.money.scale * instance.objective.size),
+        "buyer_surplus": played.buyer_surplus,
+        "seller_surplus": played.seller_surplus,
+        "total_surplus": played.buyer_surplus + played.seller_surplus,
+        "trade_probability": played.trade_probability,
+        "equivalence": _equivalence(instance, grid, optima, played),
+        "equilibrium": equilibrium(played),
+        "theory": _theory(instance, grid, played) if not optima.custom else None,
+        "notes": [*instance.notes, *_grid_notes(grid)],
+        "sellers": [_seller(*pair) for pair in zip(grid.sellers, played.sellers, strict=True)],
+    }
+    if optima.with_gate is not None:
+        summary["gatekeeping"] = {
+            "sufficient_condition": sufficient_condition(instance, grid),
+            "with_gate": optima.with_gate,
+            "cost": max(optima.with_gate - optima.algorithm, 0.0),
+        }
+    if instance.segmented:
+        summary["transaction_prices"] = price_distribution(*buyer_prices(grid, played))
+    return summary
+
+
+def equilibrium(played: Play) -> dict[str, Any]:
+    names = ("seller_regret", "buyer_regret", "verified", "tolerance", "method", "simulation_agrees")
+    return {name: getattr(played, name) for name in names}
+
+
+def buyer_prices(grid: Grid, played: Play) -> tuple[Floats, Floats]:
+    """Every type's price, and the probability of a trade at it."""
+    pairs = list(zip(grid.sellers, played.sellers, strict=True))
+    return np.concatenate([own.price.ravel() for _, own in pairs]), np.concatenate(
+        [(seller.type_mass * own.trade).ravel() for seller, own in pairs]
+    )
+
+
+def price_distribution(prices: Floats, chances: Floats) -> dict[str, Any]:
+    """The distribution of the price given that there is a trade."""
+    distinct, labels = np.unique(prices[chances > 0], return_inverse=True)
+    if not len(distinct):
+        return {"prices": [], "probabilities": [], "mean": None, "standard_deviation": None}
+    probabilities = sum_by(labels, chances[chances > 0]) / chances.sum()
+    mean = float(probabilities @ distinct)
+    spread = math.sqrt(probabilities @ (distinct - mean) ** 2)
+    return {
+        "prices": distinct.tolist(),
+        "probabilities": probabilities.tolist(),
+        "mean": mean,
+        "standard_deviation": spread,
+    }
+
+
+def _equivalence(instance: Instance, grid: Grid, optima: Optima, played: Play) -> dict[str, Any]:
+    objective = instance.objective
+    value = objective.of(played.buyer_surplus, played.seller_surplus)
+    tolerance = TOLERANCE * grid.money.scale * objective.size
+    gap = optima.mechanism - optima.algorithm
+    unresolved = (optima.bound - optima.algorithm) * (optima.converged and not optima.custom)
+    converted = abs(value - optima.algorithm) <= tolerance
+    if not converted:
+        finding = "conversion_failed"
+    elif gap <= tolerance + unresolved and optima.converged:
+        finding = "equivalent"
+    elif not optima.converged:
+        finding = "unfinished"
+    elif optima.custom:
+        finding = "custom"
+    elif optima.with_gate is not None and optima.with_gate - optima.algorithm > tolerance + unresolved:
+        finding = "no_gate"
+    elif objective.alpha is None:
+        finding = "wedge"
+    elif objective.alpha < 1 and any((s.costs.low < s.costs.high).any() for s in grid.sellers):
+        finding = "grid"
+    else:
+        finding = "theorem_failed"
+    return {
+        "mechanism": optima.mechanism,
+        "algorithm": optima.algorithm,
+        "played": value,
+        "gap": gap,
+        "holds": finding == "equivalent",
+        "finding": finding,
+        "mechanism_bound": optima.mechanism_bound,
+        "tolerance": tolerance + unresolved,
+    }
+
+
+def _theory(instance: Instance, grid: Grid, played: Play) -> dict[str, Any] | None:
+    alpha = instance.objective.alpha
+    if alpha is None or not instance.gatekeeping:
+        return None
+    return asdict(
+        virtual.compare(grid, alpha, [s.trade for s in played.sellers], [s.price for s in played.sellers])
+    )
+
+
+def _grid_notes(grid: Grid) -> list[str]:
+    crowded = [
+        seller.name
+        for seller in grid.sellers
+        if len(seller.costs) >= 10
+        and (seller.costs.mass * (seller.costs.low < seller.costs.high)).max() > 0.5
+    ]
+    advice = 'so the grid error may be large: set grid.spacing = "mass".'
+    return [f"One cell holds most of the probability of {crowded[0]}'s cost, {advice}"] if crowded else []
+
+
+def _seller(seller: SellerGrid, own: SellerPlay) -> dict[str, Any]:
+    signals, costs = seller.shape
+    columns = {
+        "low": np.tile(seller.costs.low, signals).tolist(),
+        "high": np.tile(seller.costs.high, signals).tolist(),
+        "mean": np.tile(seller.costs.mean, signals).tolist(),
+        "mass": seller.type_mass.ravel().tolist(),
+        "trade_probability": own.trade.ravel().tolist(),
+        "price": [price if price < math.inf else None for price in own.price.ravel().tolist()],
+        "signal": [label for label in seller.signal_labels for _ in range(costs)],
+        "value": (own.value.ravel() + 0.0).tolist(),
+        "revenue": (own.revenue.ravel() + 0.0).tolist(),
+        "profit": (own.profit.ravel() + 0.0).tolist(),
+        "regret": own.regret.ravel().tolist(),
+    }
+    return {
+        "name": seller.name,
+        "profit": float((seller.type_mass * own.profit).sum()),
+        "trade_probability": float((seller.type_mass * own.trade).sum()),
+        "types": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
+    }
+
+
+def passed(summary: dict[str, Any]) -> bool:
+    """Whether every check came out true. A gap that the theory allows is a finding, not a failure."""
+    failed = summary["equivalence"]["finding"] in ("conversion_failed", "theorem_failed")
+    return summary["equilibrium"]["verified"] and not failed

@@ -1,0 +1,34 @@
+"""Proposition 10's condition, under which losing the gate costs nothing."""
+
+import numpy as np
+
+from mechsolve.grid.cells import partition
+from mechsolve.grid.model import Grid
+from mechsolve.market.instance import Instance
+from mechsolve.theory.virtual import ironed_virtual_costs
+
+_CELLS = 2_000
+
+
+def sufficient_condition(instance: Instance, grid: Grid) -> bool | None:
+    """Whether ∫₀^γ(c) (v − c) dG ≤ 0 for every active cost; None where the proposition does not apply.
+
+    It applies to α in [0, 1] with continuous costs and values. The integral is taken on 2,000 cells, so
+    the condition counts as met up to 1e-6 of the money scale.
+    """
+    alpha, seller = instance.objective.alpha, instance.sellers[0]
+    value = seller.value or instance.common
+    if alpha is None or alpha > 1 or value is None or len(value.atoms) or len(seller.cost.atoms):
+        return None
+    costs, values = partition(seller.cost, _CELLS), partition(value, _CELLS)
+    gamma = ironed_virtual_costs(costs, alpha)
+    inside = np.minimum(np.searchsorted(values.high, gamma), len(values) - 1)
+    cell = values[inside]
+    reached = np.clip(gamma, cell.low, cell.high)
+    partial = cell.mass * (reached - cell.low) / (cell.high - cell.low)
+    mass = np.append(0, np.cumsum(values.mass))[inside]
+    moment = np.append(0, np.cumsum(values.mass * values.mean))[inside]
+    integral = moment - costs.mean * mass + partial * ((cell.low + reached) / 2 - costs.mean)
+    # The first excluded cell stands for the cutoff type, for whom the integral runs over all values.
+    relevant = np.append(True, gamma[:-1] <= value.high)
+    return bool((integral[relevant] <= 1e-6 * grid.money.scale).all())
