@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from mechsolve.errors import InputError
+from mechsolve.errors import InputError, suggest
 from mechsolve.game.play import play
 from mechsolve.grid.discretise import discretise
 from mechsolve.grid.model import Grid
 from mechsolve.lp.answer import Answer, Stopping
-from mechsolve.lp.methods import Solver
+from mechsolve.lp.methods import METHODS, Solver
 from mechsolve.lp.program import Goal, Program
 from mechsolve.lp.record import record
 from mechsolve.market.instance import Instance
@@ -32,6 +32,8 @@ class Settings:
     time_limit: float = TIME_LIMIT
 
     def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"unknown method '{self.method}'", suggest(str(self.method), METHODS))
         if not (isinstance(self.gap, int | float) and 0 <= self.gap < 1):
             raise InputError(f"the gap {self.gap!r} is not in [0, 1)", "Give a relative gap such as 1e-6.")
         if not (isinstance(self.time_limit, int | float) and self.time_limit >= 0):

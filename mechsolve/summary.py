@@ -29,7 +29,7 @@ class Optima:
     mechanism: float
     mechanism_bound: float
     with_gate: float | None = None
-    custom: bool = False
+    custom: float | None = None  # the value of a researcher's own objective
 
 
 def summarise(instance: Instance, grid: Grid, optima: Optima, played: Play) -> dict[str, Any]:
@@ -56,7 +56,7 @@ def summarise(instance: Instance, grid: Grid, optima: Optima, played: Play) -> d
         "trade_probability": played.trade_probability,
         "equivalence": _equivalence(instance, grid, optima, played),
         "equilibrium": equilibrium(played),
-        "theory": _theory(instance, grid, played) if not optima.custom else None,
+        "theory": _theory(instance, grid, played) if optima.custom is None else None,
         "notes": [*instance.notes, *_grid_notes(grid)],
         "sellers": [_seller(*pair) for pair in zip(grid.sellers, played.sellers, strict=True)],
     }
@@ -66,6 +66,8 @@ def summarise(instance: Instance, grid: Grid, optima: Optima, played: Play) -> d
             "with_gate": optima.with_gate,
             "cost": max(optima.with_gate - optima.algorithm, 0.0),
         }
+    if optima.custom is not None:
+        summary["custom_objective"] = optima.custom
     if instance.segmented:
         summary["transaction_prices"] = price_distribution(*buyer_prices(grid, played))
     return summary
@@ -105,7 +107,7 @@ def _equivalence(instance: Instance, grid: Grid, optima: Optima, played: Play) -
     value = objective.of(played.buyer_surplus, played.seller_surplus)
     tolerance = TOLERANCE * grid.money.scale * objective.size
     gap = optima.mechanism - optima.algorithm
-    unresolved = (optima.bound - optima.algorithm) * (optima.converged and not optima.custom)
+    unresolved = (optima.bound - optima.algorithm) * (optima.converged and optima.custom is None)
     converted = abs(value - optima.algorithm) <= tolerance
     if not converted:
         finding = "conversion_failed"
@@ -113,7 +115,7 @@ def _equivalence(instance: Instance, grid: Grid, optima: Optima, played: Play) -
         finding = "equivalent"
     elif not optima.converged:
         finding = "unfinished"
-    elif optima.custom:
+    elif optima.custom is not None:
         finding = "custom"
     elif optima.with_gate is not None and optima.with_gate - optima.algorithm > tolerance + unresolved:
         finding = "no_gate"

@@ -27,6 +27,11 @@ def bundled() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
+def starter() -> bytes:
+    """The commented instance that `mechsolve init` writes."""
+    return Path(__file__).with_name("starter.toml").read_bytes()
+
+
 def load(path: str | Path, changes: Mapping[str, Any] | None = None) -> Instance:
     """Read an instance from a TOML file, or by the name of a bundled one.
 

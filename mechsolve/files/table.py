@@ -12,8 +12,6 @@ from mechsolve.files import amounts
 from mechsolve.files.schema import LARGEST_AMOUNT
 from mechsolve.files.sheet import Sheet, cell_text
 
-_DROP_REMEDY = 'Fill it in, or set missing = "drop" to leave such rows out.'
-
 
 @dataclass(frozen=True, eq=False)
 class Columns:
@@ -28,10 +26,10 @@ def read_columns(
     numeric: Sequence[str],
     textual: Sequence[str] = (),
     decimal: str | None = None,
-    missing: Literal["error", "drop", "refuse"] = "error",
+    missing: Literal["error", "drop"] = "error",
     infinite: Sequence[str] = (),
 ) -> Columns:
-    """Extract columns. `infinite` names those in which `inf` is allowed; "refuse" offers no dropping."""
+    """Extract columns. `infinite` names those in which `inf` is allowed."""
     cells = {name: _cells(sheet, name) for name in (*numeric, *textual)}
     _require_aligned(sheet, max(map(sheet.position, cells)))
     plain = {name: _plain_numbers(cells[name]) for name in numeric}
@@ -55,9 +53,8 @@ def read_columns(
     absent = np.column_stack([np.isnan(numbers), *blank])
     if absent.any() and missing != "drop":
         row, column = np.argwhere(absent)[0]
-        remedy = (
-            _DROP_REMEDY if missing == "error" else "Fill it in; a seller with no offer has the price inf."
-        )
+        remedy = 'Fill it in, or set missing = "drop" to leave such rows out.'
+        remedy += " A seller with no offer has the price inf." if infinite else ""
         raise InputError(f"{_place(sheet, row, [*numeric, *texts][column])} is empty or N/A", remedy)
     kept = np.flatnonzero(~absent.any(axis=1))
     if not len(kept):

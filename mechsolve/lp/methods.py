@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from mechsolve import limits
-from mechsolve.errors import InputError, suggest
 from mechsolve.grid.model import Grid
 from mechsolve.lp.answer import Answer, Method, OutOfTime, Stopping
 from mechsolve.lp.decomposed import DecomposedMethod
@@ -22,8 +21,6 @@ class Solver:
     """One grid's program, with a method that keeps what it has learnt from one goal to the next."""
 
     def __init__(self, grid: Grid, method: str) -> None:
-        if method not in METHODS:
-            raise InputError(f"unknown method '{method}'", suggest(str(method), METHODS))
         if method == "auto":
             small = _AUTO_COLUMNS_ONE_SELLER if len(grid.sellers) == 1 else _AUTO_COLUMNS
             method = "full" if grid.full_columns <= small and len(grid.sellers) <= 8 else "decomposed"

@@ -69,6 +69,11 @@ class Program:
         (buyer, seller), t = goal.weights, self.types
         return np.concatenate([-seller * t.mass * t.mean, buyer * t.mass, (seller - buyer) * t.mass])
 
+    def payoffs(self, x: Floats) -> tuple[float, float]:
+        """BS and SS in the user's money."""
+        t, scale = self.types, self.grid.money.scale
+        return scale * float(t.mass @ (x[t.V] - x[t.T])), scale * float(t.mass @ (x[t.T] - t.mean * x[t.Q]))
+
     def slack(self, x: Floats) -> Floats:
         return sum_by(self.rows, self.coefficients * x[self.columns], self.row_count) - self.floor
 

@@ -1,0 +1,6 @@
+"""`python -m mechsolve`."""
+
+from mechsolve.cli.main import run
+
+if __name__ == "__main__":
+    run()

@@ -1,0 +1,202 @@
+"""What all commands share: options, progress, output and exit status."""
+
+import functools
+import inspect
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from mechsolve.errors import InputError, MechsolveError
+from mechsolve.printable import printable
+
+if TYPE_CHECKING:
+    from mechsolve.market.instance import Instance
+
+
+@dataclass(frozen=True)
+class Reply:
+    """A command's result, how to show it to a person, and the exit status."""
+
+    data: dict[str, Any]
+    screen: Callable[[dict[str, Any]], Any]
+    status: int = 0
+    folder: Path | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """The arguments of every command that takes an instance."""
+
+    instance: Annotated[
+        str, Argument(metavar="INSTANCE", help="A TOML file, or a name from `mechsolve list`.")
+    ]
+    alpha: Annotated[str | None, Option(metavar="NUMBER", help="Maximise alpha*BS + (1 - alpha)*TS.")] = None
+    seller_share: Annotated[
+        str | None, Option("--lambda", metavar="NUMBER", help="Maximise (1 - lambda)*TS + lambda*SS.")
+    ] = None
+    grid: Annotated[int | None, Option(metavar="N", help="Cells for costs and for values.")] = None
+    scheme: Annotated[
+        str | None, Option(metavar="NAME", help="cells or points; converge also takes both.")
+    ] = None
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Override a key, as in sellers.0.count=3."),
+    ] = None
+    method: Annotated[str, Option(metavar="NAME", help="auto, full, decomposed or cvxpy.")] = "auto"
+    gap: Annotated[
+        float | None, Option(metavar="SHARE", help="Relative gap at which to stop. [default: 1e-6]")
+    ] = None
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each solve. [default: 600]")] = (
+        None
+    )
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write. [default: results/INSTANCE]")] = (
+        None
+    )
+
+    def load(self, more: dict[str, Any] | None = None) -> "Instance":
+        from mechsolve.files.instance import load, parse_setting
+
+        if self.alpha is not None and self.seller_share is not None:
+            raise InputError("--alpha and --lambda are both given", "Keep one.")
+        flags = {
+            "objective.alpha": self.alpha,
+            "objective.lambda": self.seller_share,
+            "grid.scheme": self.scheme,
+        }
+        flags_and_grid = flags | {"grid.costs": self.grid, "grid.values": self.grid}
+        changes = {key: value for key, value in flags_and_grid.items() if value is not None}
+        changes |= {key: parse_setting(value) for key, value in assignments("--set", self.settings).items()}
+        instance = load(self.instance, changes | (more or {}))
+        for note in instance.notes if more is None else ():
+            warn(f"Note: {note}")
+        return instance
+
+    @property
+    def folder(self) -> Path:
+        return self.out or Path("results", Path(self.instance).stem)
+
+    @property
+    def solving(self) -> dict[str, Any]:
+        given = {"method": self.method, "gap": self.gap, "time_limit": self.time_limit}
+        return {key: value for key, value in given.items() if value is not None}
+
+
+_AS_JSON = inspect.Parameter(
+    "as_json",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")],
+)
+
+
+def command(function: Callable[..., Reply]) -> Callable[..., None]:
+    """Add `--json`, spread a `job` parameter into its options, and turn errors into messages."""
+    own = inspect.signature(function).parameters
+    shared = inspect.signature(Job).parameters if "job" in own else {}
+
+    @functools.wraps(function)
+    def run(*, as_json: bool, **arguments: Any) -> None:
+        try:
+            if shared:
+                arguments["job"] = Job(**{name: arguments.pop(name) for name in shared})
+            reply = function(**arguments)
+            _show(reply, as_json)
+        except KeyboardInterrupt:
+            warn("Interrupted.")
+            raise typer.Exit(130) from None
+        except (MechsolveError, MemoryError) as caught:
+            error = (
+                caught
+                if isinstance(caught, MechsolveError)
+                else InputError("out of memory", "Use a coarser grid.")
+            )
+            warn(f"Error: {error.cause}.")
+            warn(error.remedy)
+            if as_json:
+                print(json.dumps({"error": error.cause, "remedy": error.remedy}))
+            raise typer.Exit(error.exit_status) from None
+        raise typer.Exit(reply.status)
+
+    first, rest = list(shared.values())[:1], list(shared.values())[1:]
+    parameters = [*first, *(p for name, p in own.items() if name != "job"), *rest, _AS_JSON]
+    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    return run
+
+
+def _show(reply: Reply, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(reply.data, allow_nan=False))
+        return
+    screen = reply.screen(reply.data)
+    if isinstance(screen, str):
+        print(screen)
+        return
+    from rich.console import Console
+
+    from mechsolve.report.terminal import as_text, page
+
+    screen = page(screen, reply.folder and f"Saved in {reply.folder}")
+    if sys.stdout.isatty():
+        Console().print(screen)
+    else:
+        print(as_text(screen, width=120))
+
+
+def warn(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def assignments(flag: str, given: list[str] | None) -> dict[str, str]:
+    pairs = [text.partition("=") for text in given or ()]
+    for key, equals, _ in pairs:
+        if not equals or not key.strip():
+            raise InputError(
+                f"{flag} {key} is not of the form KEY=VALUE", f"Write it like {flag} objective.alpha=0.5."
+            )
+    return {key.strip(): value for key, _, value in pairs}
+
+
+def pair_of_names(given: str) -> tuple[str, str]:
+    names = [name.strip() for name in given.split(",")]
+    if len(names) != 2:
+        raise InputError(f"--merge {given} does not name two sellers", "Write it like --merge acme,zenith.")
+    return names[0], names[1]
+
+
+def exit_status(solves: list[dict[str, Any]]) -> int:
+    """For rows that each carry `status` and `verified`."""
+    if any(row["status"] != "failed" and not row["verified"] for row in solves):
+        return 1
+    if any(row["status"] != "optimal" and not row.get("bad_input") for row in solves):
+        return 3
+    return 2 if any(row.get("bad_input") for row in solves) else 0
+
+
+@contextmanager
+def progress(doing: str) -> Iterator[Callable[[str], None]]:
+    """On a terminal, show the time spent and whatever is passed to the function that this yields."""
+    detail, started = [""], time.monotonic()
+
+    def tell(text: str) -> None:
+        detail[0] = f", {text}"
+
+    if not sys.stderr.isatty():
+        yield tell
+        return
+    from rich.console import Console
+    from rich.live import Live
+
+    def line() -> str:
+        return f"{doing}: {time.monotonic() - started:.1f} s{detail[0]}"
+
+    with Live(console=Console(stderr=True), get_renderable=line, transient=True, redirect_stdout=False):
+        yield tell

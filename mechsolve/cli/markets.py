@@ -1,0 +1,79 @@
+"""Commands that start from an instance file: solve, export, init and list."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from mechsolve.cli.command import Job, Reply, command, exit_status, pair_of_names, progress
+from mechsolve.errors import InputError
+
+Merge = Annotated[str | None, Option(metavar="A,B", help="Merge two sellers, and compare before and after.")]
+
+
+@command
+def solve(
+    job: Job,
+    report: Annotated[bool, Option("--report", help="Also write figures and report.html.")] = False,
+    merge: Merge = None,
+) -> Reply:
+    """Find the optimal algorithm, play it, and save the result."""
+    from mechsolve import pipeline
+    from mechsolve.market.instance import merge as merged
+    from mechsolve.report.solution import PAYOFF_LABELS, screen
+    from mechsolve.summary import passed
+
+    instance = job.load()
+    markets = [merged(instance, *pair_of_names(merge)), instance] if merge else [instance]
+    with progress("solving") as tell:
+        solutions = [
+            pipeline.solve(own, **job.solving, progress=lambda gap: tell(f"gap {gap:.1e}")) for own in markets
+        ]
+        tell("saving")
+        solutions[0].save(job.folder, report)
+    summary, *earlier = (solution._summary for solution in solutions)
+    status = exit_status([{"status": own["status"], "verified": passed(own)} for own in (summary, *earlier)])
+    before = {"before": {key: earlier[0][key] for key in PAYOFF_LABELS}} if earlier else {}
+    return Reply(summary | before, screen, status, job.folder)
+
+
+@command
+def export(
+    job: Job,
+    file: Annotated[Path, Argument(metavar="FILE", help="Ends in .lp or .mps.")],
+    mechanism: Annotated[bool, Option("--mechanism", help="Export the LP without obedience.")] = False,
+) -> Reply:
+    """Write the full LP, with readable names, for another solver."""
+    from mechsolve.studies import inspection
+
+    written = inspection.export(job.load(), job.out / file if job.out else file, obedience=not mechanism)
+    return Reply(written, lambda data: "Wrote {file}: {rows:,} rows and {columns:,} columns.".format(**data))
+
+
+@command
+def init(file: Annotated[Path, Argument(metavar="[FILE]")] = Path("market.toml")) -> Reply:
+    """Write a commented starter instance."""
+    from mechsolve.files.instance import starter
+    from mechsolve.folder import write_file
+
+    if file.exists() or file.is_symlink():
+        raise InputError(f"{file} already exists", "Give another name; nothing was changed.")
+    write_file(file, starter())
+    return Reply({"file": str(file)}, lambda _: f"Wrote {file}. Edit it, then run: mechsolve solve {file}")
+
+
+@command
+def list_bundled() -> Reply:
+    """List the bundled instances."""
+    import tomllib
+
+    from mechsolve.files.instance import bundled
+
+    def screen(data: dict[str, Any]) -> str:
+        return "\n".join(f"{row['name']:<22}{row['title']}" for row in data["instances"])
+
+    rows = [
+        {"name": name, "title": tomllib.loads(path.read_text("utf-8")).get("name", ""), "path": str(path)}
+        for name, path in bundled().items()
+    ]
+    return Reply({"instances": rows}, screen)

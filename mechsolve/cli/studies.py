@@ -1,0 +1,119 @@
+"""Commands that take several solves."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import mechsolve
+from mechsolve.cli.command import Job, Reply, assignments, command, exit_status, pair_of_names, progress
+from mechsolve.cli.markets import Merge
+from mechsolve.errors import InputError
+
+
+def _reply(name: str, result: dict[str, Any], status: int, folder: Path) -> Reply:
+    from mechsolve.report import studies as screens
+
+    return Reply(result, getattr(screens, name), status, folder)
+
+
+@command
+def converge(
+    job: Job, grids: Annotated[str, Option(metavar="N,N,N", help="The ladder of grids.")] = "10,20,40,80"
+) -> Reply:
+    """Refine the grid, and estimate the continuous answer."""
+    try:
+        sizes = [int(size) for size in grids.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--grids {grids} is not a list of whole numbers", "Write it like --grids 20,40,80."
+        ) from None
+    instance = replace(job, scheme=None).load()
+    with progress("converging"):
+        result = mechsolve.converge(instance, sizes, scheme=job.scheme, out=job.folder, **job.solving)
+    return _reply("convergence", result, exit_status(result["rows"]), job.folder)
+
+
+@command
+def sweep(
+    job: Job,
+    vary: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUES", help="low:high:count, or a list; may repeat.")
+    ] = None,
+    bertrand: Annotated[
+        bool, Option("--bertrand", help="Add the market with no algorithm, and the ratio.")
+    ] = False,
+    jobs: Annotated[int | None, Option(metavar="N", help="Local processes. [default: one per core]")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Use this dask cluster.")] = None,
+) -> Reply:
+    """Solve at every combination of some keys. Resumes where it stopped."""
+    instance = job.load()
+    with progress("sweeping") as tell:
+        result = mechsolve.sweep(
+            instance,
+            assignments("--vary", vary),
+            bertrand=bertrand,
+            jobs=(os.cpu_count() or 1) if jobs is None else jobs,
+            scheduler=scheduler,
+            out=job.folder,
+            progress=lambda done, points: tell(f"{done} of {points} points"),
+            **job.solving,
+        )
+    return _reply("sweep", result, exit_status(result["rows"]), job.folder)
+
+
+@command
+def frontier(
+    job: Job,
+    tolerance: Annotated[float, Option(metavar="SHARE", help="Of the greatest total surplus.")] = 1e-3,
+) -> Reply:
+    """Trace the payoffs that algorithms and mechanisms can attain."""
+    instance = job.load()
+    solving = {key: value for key, value in job.solving.items() if key != "gap"}  # the tolerance sets it
+    with progress("tracing"):
+        result = mechsolve.frontier(instance, tolerance=tolerance, out=job.folder, **solving)
+    return _reply("frontier", result, 0 if result["status"] == "optimal" else 3, job.folder)
+
+
+@command
+def bertrand(job: Job, merge: Merge = None) -> Reply:
+    """Compare the optimal algorithm with the market that has none."""
+    instance = job.load()
+    with progress("competing"):
+        result = mechsolve.bertrand(
+            instance, merge=pair_of_names(merge) if merge else None, out=job.folder, **job.solving
+        )
+    markets = [result, result["before"]] if merge else [result]
+    status = (
+        exit_status([own["algorithm"] for own in markets]) if all(own["verified"] for own in markets) else 1
+    )
+    return _reply("bertrand", result, status, job.folder)
+
+
+@command
+def segment(
+    job: Job,
+    against: Annotated[
+        str | None, Option(metavar="SIGNAL", help="Every seller's other signal. [default: none]")
+    ] = None,
+) -> Reply:
+    """Compare payoffs and prices under two information structures."""
+    from mechsolve.files.instance import parse_setting
+
+    instance = job.load()
+    other = job.load({"sellers.*.signal": parse_setting(against)}) if against else None
+    with progress("comparing"):
+        result = mechsolve.segment(instance, other, out=job.folder, **job.solving)
+    return _reply("segmentation", result, exit_status([result["structure"], result["against"]]), job.folder)
+
+
+@command
+def paper(
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("results/paper"),
+) -> Reply:
+    """Recompute every result of the paper, and redraw its figures."""
+    with progress("recomputing"):
+        result = mechsolve.paper(out=out)
+    return _reply("paper", result, 0 if result["holds"] else 1, out)

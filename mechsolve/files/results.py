@@ -1,0 +1,42 @@
+"""Open a result folder."""
+
+from pathlib import Path
+from typing import Any
+
+from mechsolve.errors import InputError
+from mechsolve.files.instance import load
+from mechsolve.folder import read_json
+from mechsolve.market.instance import Instance
+
+
+def saved_instance(folder: str | Path, summary: dict[str, Any]) -> Instance:
+    """The folder's instance. A cut-off TOML file can still parse, so its sellers are held against the summary."""
+    path = Path(folder) / "instance.toml"
+    if not path.is_file():
+        raise InputError(f"{path} does not exist", "Name a whole folder that `mechsolve solve` wrote.")
+    instance = load(path)
+    if [seller.name for seller in instance.sellers] != [seller["name"] for seller in summary["sellers"]]:
+        raise InputError(f"{path} is truncated, or belongs to another solve", "Restore it, or solve again.")
+    return instance
+
+
+def saved_json(folder: str | Path, name: str, newest: int, shape: Any) -> dict[str, Any]:
+    """A JSON file of the folder, checked against a template of types, one-element lists and dicts."""
+    content = read_json(folder, name, newest)
+    if not _matches(content, shape):
+        raise InputError(
+            f"{Path(folder) / name} is damaged: entries are missing or wrong", "Restore it, or solve again."
+        )
+    return content
+
+
+def _matches(content: Any, shape: Any) -> bool:
+    if isinstance(shape, dict):
+        return isinstance(content, dict) and all(
+            key in content and _matches(content[key], shape[key]) for key in shape
+        )
+    if isinstance(shape, list):
+        return isinstance(content, list) and all(_matches(entry, shape[0]) for entry in content)
+    if shape is float or (shape == float | None and content is not None):
+        return isinstance(content, int | float) and abs(content) < 1e300
+    return isinstance(content, shape)

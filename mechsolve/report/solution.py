@@ -1,0 +1,146 @@
+"""A solution's summary in words and tables, for the terminal and for HTML."""
+
+from typing import Any
+
+from rich.console import Group
+
+from mechsolve.market.objective import Objective
+from mechsolve.report.terminal import amount, page, plain, table, verdict
+
+Summary = dict[str, Any]
+SELLER_HEADER = ("seller", "sells", "profit", "prices", "active costs")
+PAYOFF_LABELS = {
+    "objective": "objective W",
+    "buyer_surplus": "buyer surplus",
+    "seller_surplus": "seller surplus",
+    "total_surplus": "total surplus",
+    "trade_probability": "trade probability",
+}
+_MOST_SELLERS = 10
+_FINDINGS = {
+    "equivalent": "The algorithm does as well as the best direct mechanism.",
+    "wedge": "Algorithms fall short of mechanisms by {gap} on this grid: this objective makes obedience bind.",
+    "grid": "Obedience costs {gap} on these cells. That is grid error, and vanishes on finer ones.",
+    "no_gate": "Algorithms fall short of mechanisms by {gap}, because the buyer can buy unrecommended.",
+    "custom": "With your constraints and objective, W is {gap} below the best mechanism's without them.",
+    "unfinished": "Stopped early, so algorithms and mechanisms cannot be compared yet.",
+    "conversion_failed": "FAILED: the played rule does not attain the LP's value.",
+    "theorem_failed": "FAILED: algorithms fall short of mechanisms by {gap}, where Theorem 1 allows no gap.",
+}
+
+
+def heading(summary: Summary) -> str:
+    count, grid = len(summary["sellers"]), summary["grid"]
+    size = f"{grid['costs']} x {grid['values']} {grid['scheme']}"
+    return f"{count} seller{'s' * (count > 1)}, {Objective(**summary['weights'])}, {size}, method {summary['method']}"
+
+
+def payoff_rows(summary: Summary) -> list[tuple[str, str]]:
+    scale = summary["money_scale"]
+    return [
+        (label, amount(summary[key], 1 if key == "trade_probability" else scale))
+        for key, label in PAYOFF_LABELS.items()
+    ]
+
+
+def equivalence_rows(summary: Summary) -> list[tuple[str, str]]:
+    labels = {"mechanism": "best mechanism", "algorithm": "best algorithm", "played": "rule as played"}
+    amounts = [(label, summary["equivalence"][key]) for key, label in labels.items()] + [
+        ("proven bound", summary["bound"])
+    ]
+    return [(label, amount(value, summary["money_scale"], 9)) for label, value in amounts]
+
+
+def seller_rows(summary: Summary) -> list[tuple[str, ...]]:
+    def span(low: float, high: float) -> str:
+        return " to ".join(dict.fromkeys(amount(end, summary["money_scale"], 4) for end in (low, high)))
+
+    rows = []
+    for seller in summary["sellers"]:
+        active = [row for row in seller["types"] if row["price"] is not None]
+        prices = (
+            span(min(row["price"] for row in active), max(row["price"] for row in active)) if active else "-"
+        )
+        costs = (
+            span(min(row["low"] for row in active), max(row["high"] for row in active)) if active else "none"
+        )
+        rows.append(
+            (
+                seller["name"],
+                f"{seller['trade_probability']:.1%}",
+                amount(seller["profit"], summary["money_scale"]),
+                prices,
+                costs,
+            )
+        )
+    return rows
+
+
+def equilibrium_verdict(equilibrium: dict[str, Any]) -> str:
+    gains = f"a seller can gain {equilibrium['seller_regret']:.1g} by deviating, the buyer {equilibrium['buyer_regret']:.1g}"
+    if equilibrium["verified"]:
+        return f"Equilibrium verified: {gains}."
+    return f"NOT an equilibrium: {gains}" + (
+        ", and simulation disagrees." if equilibrium["simulation_agrees"] is False else "."
+    )
+
+
+def verdicts(summary: Summary) -> list[tuple[bool, str]]:
+    """Sentences, each with whether it is good news."""
+    equivalence, equilibrium = summary["equivalence"], summary["equilibrium"]
+    lines = []
+    if summary["status"] != "optimal":
+        lines.append(
+            (
+                False,
+                f"Stopped before the gap closed: this is the best rule so far, with a gap of {summary['gap']:.2g}.",
+            )
+        )
+    lines.append((equilibrium["verified"], equilibrium_verdict(equilibrium)))
+    finding = _FINDINGS[equivalence["finding"]].format(gap=amount(equivalence["gap"], digits=3))
+    lines.append((not finding.startswith("FAILED"), finding))
+    if theory := summary["theory"]:
+        rule = f"the {'ironed ' * theory['ironed']}virtual-cost rule"
+        misses = f"in {theory['allocation_error']:.2g} of states, and prices from the formula by up to {theory['price_error']:.2g}"
+        lines.append(
+            (
+                True,
+                f"Trades follow {rule}, and prices the paper's formula."
+                if theory["agrees"]
+                else f"Trades differ from {rule} {misses}.",
+            )
+        )
+    if gate := summary.get("gatekeeping"):
+        condition = {True: "holds", False: "fails", None: "does not apply"}[gate["sufficient_condition"]]
+        cost = f"{amount(gate['cost'], 1e3 * summary['money_scale'])} of {amount(gate['with_gate'])}"
+        lines.append((True, f"Losing the gate costs {cost}. The paper's sufficient condition {condition}."))
+    if (paid := summary.get("transaction_prices")) and paid["prices"]:
+        lines.append(
+            (
+                True,
+                f"The price paid has mean {amount(paid['mean'])} and standard deviation {amount(paid['standard_deviation'])}.",
+            )
+        )
+    return lines
+
+
+def screen(summary: Summary) -> Group:
+    sellers = seller_rows(summary)
+    hidden = len(sellers) - _MOST_SELLERS
+    side_by_side = zip(payoff_rows(summary), [*equivalence_rows(summary), ("", "")], strict=True)
+    return page(
+        [plain(summary["name"], "bold"), heading(summary)],
+        table([""] * 4, [(*left, "    " + right[0], right[1]) for left, right in side_by_side], left=4),
+        table(
+            ["", "before the merger", "after"],
+            [(label, before[key], summary[key]) for key, label in PAYOFF_LABELS.items()],
+        )
+        if (before := summary.get("before"))
+        else None,
+        [
+            table(SELLER_HEADER, sellers[:_MOST_SELLERS]),
+            f"and {hidden} more, in summary.json" if hidden > 0 else None,
+        ],
+        [verdict(*line) for line in verdicts(summary)]
+        + [plain(f"Note: {note}", "yellow") for note in summary["notes"]],
+    )

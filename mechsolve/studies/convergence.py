@@ -1,0 +1,145 @@
+"""Solve on a ladder of grids, and estimate the continuous answer."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mechsolve import limits
+from mechsolve.arrays import Floats
+from mechsolve.errors import InputError, suggest
+from mechsolve.grid.discretise import discretise
+from mechsolve.market.instance import GridSettings, Instance, Signal
+from mechsolve.pipeline import GAP, TIME_LIMIT, require_instance, solve
+from mechsolve.solution import Solution
+from mechsolve.studies.extrapolation import extrapolate
+from mechsolve.studies.output import save_study
+from mechsolve.summary import passed
+from mechsolve.theory import virtual
+
+Schedules = list[tuple[Floats, Floats]]  # each seller's active costs and their prices
+
+_SCHEMES = ("cells", "points", "both")
+
+
+def converge(
+    instance: Instance,
+    grids: Sequence[int] = (10, 20, 40, 80),
+    *,
+    scheme: str | None = None,
+    method: str = "auto",
+    gap: float = GAP,
+    time_limit: float = TIME_LIMIT,
+    out: str | Path | None = None,
+) -> dict[str, Any]:
+    """A convergence study on the instance's scheme, or on "cells", "points" or "both".
+
+    `order`, `limit` and `error_estimate` are those of the first scheme; `schemes` holds each one's.
+    """
+    require_instance(instance)
+    scheme = scheme or instance.grid.scheme
+    if scheme not in _SCHEMES:
+        raise InputError(f"unknown scheme '{scheme}'", suggest(scheme, _SCHEMES))
+    if not len(grids) or not all(isinstance(size, int | np.integer) and size >= 1 for size in grids):
+        raise InputError("the grids are not positive whole numbers", "Give them like 20,40,80.")
+    grids = sorted(set(map(int, grids)))
+    limits.require_at_most(grids[-1], limits.GRID, "cells", "Use coarser grids.")
+
+    rows: list[dict[str, Any]] = []
+    verdicts, theory = {}, None
+    for name in _SCHEMES[:2] if scheme == "both" else [scheme]:
+        # Finest first, so that a grid that is too large is refused at once.
+        sized = [
+            instance.changed(grid=replace(instance.grid, costs=n, values=n, scheme=name)) for n in grids[::-1]
+        ]
+        solutions = [solve(own, method, gap=gap, time_limit=time_limit) for own in sized][::-1]
+        theory = theory or _continuous_optimum(instance)
+        truth, schedules = theory or (None, None)
+        if instance.segmented:
+            schedules = None
+        elif schedules is None:
+            schedules = _schedules(solutions[-1])
+        for size, solution in zip(grids, solutions, strict=True):
+            comparable = schedules is not None and (theory is not None or size < grids[-1])
+            rows.append(_row(name, size, solution, truth, schedules if comparable else None))
+        noise = (
+            max(s.bound - s.objective for s in solutions[-4:])
+            + 1e-11 * solutions[-1]._grid.money.scale * instance.objective.size
+        )
+        verdicts[name] = extrapolate(grids, [solution.objective for solution in solutions], noise)
+    result = {
+        "name": instance.name,
+        **next(iter(verdicts.values())),
+        "true_objective": theory[0] if theory else None,
+        "price_reference": None if instance.segmented else "formula" if theory else "finest grid",
+        "schemes": verdicts,
+        "rows": rows,
+    }
+    return save_study(out, "convergence", result, rows)
+
+
+def _row(
+    scheme: str, size: int, solution: Solution, truth: float | None, schedules: Schedules | None
+) -> dict[str, Any]:
+    return {
+        "scheme": scheme,
+        "grid": size,
+        "objective": solution.objective,
+        "buyer_surplus": solution.buyer_surplus,
+        "seller_surplus": solution.seller_surplus,
+        "true_error": None if truth is None else solution.objective - truth,
+        "price_error": None if schedules is None else _price_error(solution, schedules),
+        "equivalence_gap": solution._summary["equivalence"]["gap"],
+        "method": solution.method,
+        "status": solution.status,
+        "verified": passed(solution._summary),
+    }
+
+
+def _continuous_optimum(instance: Instance) -> tuple[float, Schedules] | None:
+    """The virtual-cost formula by the midpoint rule on up to 2,000 cells, where it applies and is affordable."""
+    alpha = instance.objective.alpha
+    if alpha is None or not instance.gatekeeping or instance.correlation is not None:
+        return None
+    plain = instance.changed(sellers=tuple(replace(seller, signal=Signal()) for seller in instance.sellers))
+
+    def gridded(size: int) -> Any:
+        return discretise(plain.changed(grid=GridSettings(size, size, spacing=instance.grid.spacing)))
+
+    for size in (2_000, 1_000, 500):
+        grid = gridded(size)
+        lanes = [grid.sellers[lane[0]] for lane in grid.lanes]
+        if sum(len(s.costs) * len(s.weight) for s in lanes) * len(lanes) <= 10_000_000:
+            break
+    else:
+        return None
+    tie = 1e-10 * grid.money.scale
+    least, most = (virtual.trade_probabilities(grid, alpha, margin) for margin in (-tie, tie))
+    prices = [
+        virtual.formula_prices(s.costs, (a + b)[0] / 2)
+        for s, a, b in zip(grid.sellers, least, most, strict=True)
+    ]
+    schedules = [
+        (s.costs.mean[np.isfinite(p)], p[np.isfinite(p)]) for s, p in zip(grid.sellers, prices, strict=True)
+    ]
+    return instance.objective.buyer * virtual.optimal_value(grid, alpha), schedules
+
+
+def _schedules(solution: Solution) -> Schedules:
+    pairs = zip(solution._grid.sellers, solution._play.sellers, strict=True)
+    return [(seller.costs.mean[own.trade[0] > 0], own.price[0][own.trade[0] > 0]) for seller, own in pairs]
+
+
+def _price_error(solution: Solution, reference: Schedules) -> float | None:
+    """The mean distance from the reference price, over trades."""
+    total = 0.0
+    for seller, own, (costs, prices) in zip(
+        solution._grid.sellers, solution._play.sellers, reference, strict=True
+    ):
+        active = own.trade[0] > 0
+        if len(costs):
+            misses = np.abs(own.price[0][active] - np.interp(seller.costs.mean[active], costs, prices))
+            total += float((seller.costs.mass * own.trade[0])[active] @ misses)
+    return total / solution.trade_probability if solution.trade_probability > 0 else None

@@ -1,0 +1,94 @@
+"""An instance's cvxpy model, open to the researcher's own constraints and objective."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from mechsolve import limits
+from mechsolve.errors import InputError
+from mechsolve.grid.discretise import discretise
+from mechsolve.lp.answer import Stopping
+from mechsolve.lp.dual import Lagrangian
+from mechsolve.lp.full import objective_scale, require_small
+from mechsolve.lp.methods import Solver
+from mechsolve.lp.model import PaperModel, run
+from mechsolve.lp.program import Goal, Program
+from mechsolve.lp.tails import as_upper_tails
+from mechsolve.market.instance import Instance
+from mechsolve.pipeline import Settings, finish, optima_of, require_instance
+from mechsolve.rule.prices import Terms
+from mechsolve.solution import Solution
+
+
+class Model:
+    """The LP over algorithms as cvxpy expressions, in the instance's own money.
+
+    `Q`, `V`, `T` and `mass` map each seller's name to a vector over her types, by signal and then cost.
+    `profit` and `trade_probability` map it to a number. `buyer_surplus`, `seller_surplus` and `objective`
+    are the market's.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        require_instance(instance)
+        self._instance, self._symmetric = instance, discretise(instance)
+        require_small(self._symmetric, limits.CVXPY_COLUMNS, "a cvxpy model")
+        grid = self._grid = self._symmetric.without_symmetry()  # a constraint may single out one of two twins
+        model = self._model = PaperModel(grid)
+        origin, scale = grid.money.origin, grid.money.scale
+        names = list(enumerate(seller.name for seller in grid.sellers))
+        self.Q = {name: model.Q[j] for j, name in names}
+        self.V = {name: scale * model.V[j] + origin * model.Q[j] for j, name in names}
+        self.T = {name: scale * model.T[j] + origin * model.Q[j] for j, name in names}
+        self.mass = {name: grid.sellers[j].type_mass.ravel() for j, name in names}
+        self.profit = {name: scale * model.profits[j] for j, name in names}
+        self.trade_probability = {name: self.mass[name] @ self.Q[name] for _, name in names}
+        self.buyer_surplus, self.seller_surplus = scale * model.buyer_surplus, scale * model.seller_surplus
+        self.objective = instance.objective.of(self.buyer_surplus, self.seller_surplus)
+
+    def solve(
+        self,
+        objective: Any = None,
+        constraints: Iterable[Any] = (),
+        solver: str | None = None,
+        **options: Any,
+    ) -> Solution:
+        """Maximise a concave `objective` (by default the instance's), then convert and play the result.
+
+        `solver` names any installed cvxpy solver, and `options` go to it. The solution's `objective` weighs
+        BS and SS as the instance does; the summary's `custom_objective` is the value of yours.
+        """
+        instance, grid, goal = self._instance, self._grid, Goal(self._instance.objective, obedience=True)
+        objective = self.objective if objective is None else objective
+        try:
+            linear = objective.is_affine()
+            scale = objective_scale(grid) / grid.money.scale if linear else 1.0
+            problem = cp.Problem(
+                cp.Maximize(scale * objective), [*self._model.constraints(goal), *constraints]
+            )
+        except (AttributeError, TypeError, ValueError) as error:
+            raise InputError(
+                f"cvxpy cannot use this: {error}", "Pass a scalar expression and a list of constraints."
+            ) from None
+        if not problem.is_dcp():
+            raise InputError(
+                "the problem is not convex", "Maximise a concave objective under convex constraints."
+            )
+        solver = (solver or ("HIGHS" if problem.is_lp() else "CLARABEL")).upper()
+        run(problem, solver, options)
+        attained = float(objective.value)
+
+        program = Program(grid)
+        answer = self._model.answer(Lagrangian(program), goal, Stopping(), np.zeros(program.row_count))
+        if not grid.gatekeeping:
+            answer = as_upper_tails(program, goal, answer)
+        # The problem without additions supplies the ceiling.
+        plain, stopping = Solver(self._symmetric, "auto"), Settings().stopping()
+        mechanism = plain.solve(Goal(instance.objective, obedience=False), stopping)
+        prices = self._model.multipliers(program, goal) / (scale * grid.money.scale * goal.objective.size)
+        answer = replace(answer, bound=plain.solve(goal, stopping).bound, multipliers=prices, converged=True)
+        optima = replace(optima_of(instance, grid, "cvxpy", answer, mechanism), custom=attained)
+        terms = Terms(lowest_rents=False, keep_idle_trade=True, noise=1e-9 if solver == "HIGHS" else 2e-8)
+        return finish(instance, program, answer, optima, terms)

@@ -1,0 +1,142 @@
+"""Explain a solution's LP in economic terms, and export it."""
+
+import itertools
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mechsolve import summary as summaries
+from mechsolve.errors import InputError, suggest
+from mechsolve.files.results import saved_instance, saved_json
+from mechsolve.folder import write_file
+from mechsolve.grid.discretise import discretise
+from mechsolve.lp import record
+from mechsolve.lp.answer import Stopping
+from mechsolve.lp.export import export_bytes
+from mechsolve.lp.methods import Solver
+from mechsolve.lp.program import Goal
+from mechsolve.market.instance import Instance
+from mechsolve.pipeline import require_instance
+from mechsolve.solution import Solution
+from mechsolve.studies.verification import SUMMARY_SHAPE
+
+_RANGE_SECONDS = 60.0
+_RECORD_SHAPE = {
+    "rows": dict,
+    "columns": dict,
+    "residuals": dict.fromkeys(("primal", "dual", "complementarity", "duality_gap"), float),
+    "blocks": [{"family": str, "sellers": [str], "type": [int], "slack": [float], "dual": [float]}],
+}
+
+
+def inspect(
+    solution: Solution | str | Path,
+    *,
+    seller: str | None = None,
+    family: str | None = None,
+    ranges: bool = True,
+) -> dict[str, Any]:
+    """Sizes, constraints with slack and shadow price, pooling, exclusion and residuals of a solution or folder.
+
+    A `dual` is what the objective gains per unit by which that one row is relaxed. With `ranges`, the LP is
+    solved again to find the range of BS and SS over all optima.
+    """
+    if isinstance(solution, Solution):
+        summary, saved, instance = solution._summary, solution._record(), solution.instance
+    else:
+        summary = saved_json(solution, summaries.FILE, summaries.FORMAT, SUMMARY_SHAPE)
+        saved = saved_json(solution, record.FILE, record.FORMAT, _RECORD_SHAPE)
+        instance = saved_instance(solution, summary)
+    sellers = summary["sellers"] if seller is None else [summary["sellers"][instance.position(seller)]]
+    families = list(dict.fromkeys(block["family"] for block in saved["blocks"]))
+    chosen = [name for name in families if family in (None, name, name.partition("_")[0])]
+    if not chosen:
+        raise InputError(f"there is no constraint family '{family}'", suggest(str(family), families))
+
+    types = {own["name"]: own["types"] for own in sellers}
+    constraints = []
+    try:
+        for row in record.constraint_rows(saved, list(types)):
+            if row["family"] in chosen:
+                own = types[row["seller"]][row["type"]]
+                unit = 1.0 if row["family"] == "monotonicity" else summary["money_scale"]
+                constraints.append(
+                    row
+                    | {"binding": row["slack"] <= 1e-8 * unit}
+                    | {k: own[k] for k in ("low", "high", "signal")}
+                )
+    except (IndexError, ValueError):
+        raise InputError(
+            f"{record.FILE} does not fit {summaries.FILE}", "Restore the folder, or solve again."
+        ) from None
+    runs = [run for name, rows in types.items() for run in _price_runs(name, rows)]
+    custom = "custom_objective" in summary
+    return {
+        **{key: summary[key] for key in ("name", "status", "method", "objective", "bound")},
+        **{key: saved[key] for key in ("rows", "columns", "residuals")},
+        "obedience_cost": None if custom else summary["equivalence"]["gap"],
+        "optima": optimal_ranges(instance, summary) if ranges and not custom else None,
+        "pooling": [run for run in runs if run["price"] is not None and run["last"] > run["first"]],
+        "excluded": [run for run in runs if run["price"] is None],
+        "constraints": constraints,
+    }
+
+
+def _price_runs(seller: str, types: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    runs = []
+    for (signal, price), members in itertools.groupby(
+        enumerate(types), lambda pair: (pair[1]["signal"], pair[1]["price"])
+    ):
+        indices, rows = zip(*members, strict=True)
+        span = {"first": indices[0], "last": indices[-1], "low": rows[0]["low"], "high": rows[-1]["high"]}
+        runs.append(
+            {
+                "seller": seller,
+                "signal": signal,
+                **span,
+                "price": price,
+                "mass": sum(row["mass"] for row in rows),
+            }
+        )
+    return runs
+
+
+def optimal_ranges(instance: Instance, summary: dict[str, Any]) -> dict[str, Any] | None:
+    """BS and SS at both ends of the set of optima; None if that takes too long."""
+    grid = discretise(instance)
+    solver, goal = Solver(grid, "auto"), Goal(instance.objective, obedience=True)
+    stopping = Stopping(deadline=time.monotonic() + _RANGE_SECONDS)
+    answer = solver.solve(goal, stopping)
+    if answer.exact and len(grid.sellers) * max(s.type_mass.size for s in grid.sellers) <= 200:
+        stopping = replace(stopping, gap=0.0)
+    points = [(summary["buyer_surplus"], summary["seller_surplus"])] if summary["status"] == "optimal" else []
+    points += [
+        solver.program.payoffs(solver.extreme_optimum(goal, stopping, answer, side).x)
+        for side in (False, True)
+    ]
+    if not answer.converged or stopping.seconds_left <= 0:
+        return None
+    buyer, seller = ([min(amounts), max(amounts)] for amounts in zip(*points, strict=True))
+    width = max(buyer[1] - buyer[0], seller[1] - seller[0])
+    # Solutions that are only within a gap of the optimum cannot show that it is not unique.
+    unique = True if width <= 1e-6 * grid.money.scale else (False if answer.exact else None)
+    return {"unique": unique, "buyer_surplus": buyer, "seller_surplus": seller}
+
+
+def export(instance: Instance, file: str | Path, *, obedience: bool = True) -> dict[str, Any]:
+    """Write the full LP to a .lp or .mps file. Without `obedience` it is the LP over mechanisms."""
+    require_instance(instance)
+    path = Path(file)
+    if path.suffix.lower() not in (".lp", ".mps"):
+        raise InputError(f"{path}: the format cannot be told from the name", "End it in .lp or .mps.")
+    try:
+        content, rows, columns = export_bytes(
+            discretise(instance), Goal(instance.objective, obedience), path.suffix.lower()
+        )
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error}", "Check the free space for temporary files."
+        ) from None
+    write_file(path, content)
+    return {"file": str(path), "rows": rows, "columns": columns}

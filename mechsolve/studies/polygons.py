@@ -1,0 +1,55 @@
+"""Convex polygons in the payoff plane, as (N, 2) arrays of vertices. They may be a segment or a point."""
+
+import numpy as np
+
+from mechsolve.arrays import Floats
+
+
+def _turn(a: Floats, b: Floats, c: Floats) -> float:
+    return float((b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]))
+
+
+def hull(points: Floats) -> Floats:
+    """Vertices counter-clockwise from the lowest leftmost. Qhull would refuse the degenerate cases."""
+    ordered = np.unique(points, axis=0)
+    vertices: list[Floats] = []
+    for sequence in (ordered, ordered[::-1]):
+        chain: list[Floats] = []
+        for point in sequence:
+            while len(chain) > 1 and _turn(chain[-2], chain[-1], point) <= 1e-9 * np.hypot(
+                *(point - chain[-2])
+            ):
+                chain.pop()
+            chain.append(point)
+        vertices += chain[:-1]
+    return np.array(vertices) if vertices else ordered
+
+
+def cut(polygon: Floats, normal: Floats, level: float) -> Floats:
+    """The part with normal·x ≤ level."""
+    excess, kept = polygon @ normal - level, []
+    for k in range(len(polygon)):
+        if excess[k - 1] * excess[k] < 0:
+            kept.append(
+                polygon[k - 1] + excess[k - 1] / (excess[k - 1] - excess[k]) * (polygon[k] - polygon[k - 1])
+            )
+        if excess[k] <= 0:
+            kept.append(polygon[k])
+    return np.array(kept) if kept else polygon[[excess.argmin()]]
+
+
+def farthest(points: Floats, polygon: Floats) -> Floats:
+    """The longest of the vectors that lead from the polygon to each point."""
+    sides = np.roll(polygon, -1, axis=0) - polygon
+    offsets = points[:, None] - polygon
+    along = np.clip((offsets * sides).sum(axis=2) / np.maximum((sides**2).sum(axis=1), 1e-300), 0, 1)
+    gaps = offsets - along[:, :, None] * sides
+    gaps = gaps[np.arange(len(points)), np.linalg.norm(gaps, axis=2).argmin(axis=1)]
+    if len(polygon) > 2:
+        gaps[(sides[:, 0] * offsets[:, :, 1] - sides[:, 1] * offsets[:, :, 0] >= 0).all(axis=1)] = 0
+    return gaps[np.linalg.norm(gaps, axis=1).argmax()]
+
+
+def undominated(polygon: Floats) -> list[bool]:
+    """Which vertices are on the Pareto frontier."""
+    return [not ((polygon >= point).all(axis=1) & (polygon > point).any(axis=1)).any() for point in polygon]

@@ -1,0 +1,190 @@
+"""Comparative statics: solve at every combination of some instance keys."""
+
+import hashlib
+import itertools
+import json
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mechsolve import limits
+from mechsolve.errors import InputError, MechsolveError
+from mechsolve.files import schema
+from mechsolve.files.instance import instance_files, parse_setting, revise
+from mechsolve.folder import json_bytes, read_json, write_file
+from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
+from mechsolve.market.instance import Instance
+from mechsolve.pipeline import GAP, TIME_LIMIT, Settings, require_instance, solve
+from mechsolve.studies.output import FORMAT, save_study
+from mechsolve.studies.workers import Task, run_tasks
+from mechsolve.summary import passed
+from mechsolve.version import __version__
+
+POINTS = "sweep-points"
+_COLUMNS = (
+    "status",
+    "method",
+    "objective",
+    "bound",
+    "buyer_surplus",
+    "seller_surplus",
+    "total_surplus",
+    "trade_probability",
+)
+
+
+def sweep(
+    instance: Instance,
+    vary: Mapping[str, Sequence[Any] | str],
+    *,
+    bertrand: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    method: str = "auto",
+    gap: float = GAP,
+    time_limit: float = TIME_LIMIT,
+    out: str | Path | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> dict[str, Any]:
+    """Solve at every combination of `vary`, which maps dotted keys to their values.
+
+    With `out`, each finished point is kept there, and is reused by a later sweep with the same inputs. With
+    `jobs` above 1, call this under `if __name__ == "__main__":`. `progress` is told points done and in all.
+    """
+    require_instance(instance)
+    settings = Settings(method, gap, time_limit)
+    if not isinstance(jobs, int) or jobs < 1:
+        raise InputError(f"jobs = {jobs!r} is not a positive whole number", "Use 1 or more.")
+    axes = {key: _axis(key, given) for key, given in vary.items()}
+    if not axes:
+        raise InputError(
+            "nothing is varied", "Give a key and its values, as in --vary objective.alpha=0:1:11."
+        )
+    _require_points(math.prod(map(len, axes.values())))
+    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    store = None if out is None else Path(out) / POINTS
+    outcomes: dict[int, dict[str, Any] | BaseException] = {}
+    reused = 0
+
+    def tasks() -> Iterator[Task]:
+        nonlocal reused
+        for index, point in enumerate(points):
+            try:
+                # The instance travels with its data, so that workers need no shared disk.
+                own = revise(instance, point).changed()
+            except InputError as error:
+                outcomes[index] = error
+                continue
+            name = f"{_digest(own, settings, bertrand)}.json" if store else ""
+            if store and (kept := _kept(store, name)):
+                outcomes[index], reused = kept, reused + 1
+            else:
+                yield (index, name), (own, settings, bertrand)
+
+    for (index, name), outcome in run_tasks(solve_point, tasks(), min(jobs, len(points)), scheduler):
+        outcomes[index] = outcome
+        if store and isinstance(outcome, dict) and outcome["status"] == "optimal":
+            write_file(store / name, json_bytes({"format": FORMAT, "row": outcome}))
+        if progress:
+            progress(len(outcomes), len(points))
+    if all(isinstance(outcome, InputError) for outcome in outcomes.values()):
+        raise outcomes[0]  # type: ignore[misc]
+    rows = [_plain(point) | _row(outcomes[index]) for index, point in enumerate(points)]
+    failed = sum(row["status"] == "failed" for row in rows)
+    return save_study(
+        out,
+        "sweep",
+        {"name": instance.name, "varied": list(axes), "reused": reused, "failed": failed, "rows": rows},
+        rows,
+    )
+
+
+def solve_point(instance: Instance, settings: Settings, bertrand: bool) -> dict[str, Any]:
+    summary = solve(instance, settings.method, gap=settings.gap, time_limit=settings.time_limit)._summary
+    row = {key: summary[key] for key in _COLUMNS}
+    row |= {
+        "mechanism": summary["equivalence"]["mechanism"],
+        "equivalence_gap": summary["equivalence"]["gap"],
+    }
+    row["verified"] = passed(summary)
+    if bertrand:
+        market = bertrand_equilibrium(instance, time.monotonic() + settings.time_limit)
+        row |= {
+            f"bertrand_{key}": market[key]
+            for key in ("objective", "buyer_surplus", "seller_surplus", "verified")
+        }
+        comparable = (
+            market["verified"] and market["objective"] > market["tolerance"] * instance.objective.size
+        )
+        row["ratio"] = row["objective"] / market["objective"] if comparable else None
+    return row
+
+
+def _row(outcome: dict[str, Any] | BaseException) -> dict[str, Any]:
+    if isinstance(outcome, dict):
+        return outcome | {"error": None}
+    message = str(outcome) if isinstance(outcome, MechsolveError) else f"{type(outcome).__name__}: {outcome}"
+    return dict.fromkeys(_COLUMNS) | {
+        "status": "failed",
+        "verified": False,
+        "error": message,
+        "bad_input": isinstance(outcome, InputError),
+    }
+
+
+def _plain(point: dict[str, Any]) -> dict[str, Any]:
+    """The varied values as strict JSON, with text standing in for what JSON cannot hold."""
+    return json.loads(json.dumps(point, default=str), parse_constant=str)
+
+
+def _axis(key: str, given: Sequence[Any] | str) -> list[Any]:
+    """A list; or text: `low:high:count`, `low:high` for whole numbers, or values between commas."""
+    try:
+        if not isinstance(given, str):
+            values = np.asarray(given).tolist() if hasattr(given, "__array__") else list(given)
+        elif ":" in given and not any(mark in given for mark in "{[\"',"):
+            low, high, *count = map(schema.number, given.split(":"))
+            size = count[0] if count else high - low + 1
+            if len(count) > 1 or size < 1 or size % 1:
+                raise InputError(f"'{given}' is not a range", "Write low:high:count, such as 0:1:11.")
+            _require_points(int(size))
+            values = [float(f"{value:.14g}") for value in np.linspace(low, high, int(size))]
+            values = list(map(int, values)) if all(value.is_integer() for value in values) else values
+        else:
+            listed = parse_setting(f"[{given}]")
+            values = listed if isinstance(listed, list) else list(map(parse_setting, given.split(",")))
+        if not values:
+            raise InputError("it has no values", "Give a range such as 0:1:11, or a list such as 1,2,5.")
+    except TypeError:
+        raise InputError(
+            f"{key}: its values are not a list", "Give a list, or text such as '0:1:11'."
+        ) from None
+    except InputError as error:
+        raise error.at(key) from None
+    return values
+
+
+def _require_points(count: int) -> None:
+    limits.require_at_most(
+        count, limits.SWEEP_POINTS, "points in the sweep", "Vary fewer keys, or fewer values."
+    )
+
+
+def _digest(instance: Instance, settings: Settings, bertrand: bool) -> str:
+    """Covers everything that decides a point's result, the content of its data files included."""
+    digest = hashlib.sha256(repr((__version__, settings.method, settings.gap, bertrand)).encode())
+    for content in instance_files(instance).values():
+        digest.update(content)
+    return digest.hexdigest()[:32]
+
+
+def _kept(store: Path, name: str) -> dict[str, Any] | None:
+    try:
+        row = read_json(store, name, FORMAT).get("row")
+    except InputError:
+        return None
+    return row if isinstance(row, dict) and {*_COLUMNS, "verified", "mechanism"} <= row.keys() else None

@@ -1,0 +1,85 @@
+"""Replay a saved rule from its folder alone."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mechsolve import summary as summaries
+from mechsolve.errors import ImpossibleRuleError, InputError
+from mechsolve.files.results import saved_instance, saved_json
+from mechsolve.folder import read_json
+from mechsolve.game.play import Play, play
+from mechsolve.grid.discretise import discretise
+from mechsolve.lp import record
+from mechsolve.rule import file as rule_file
+
+_PAYOFFS = ("objective", "buyer_surplus", "seller_surplus")
+_TYPE = {
+    "low": float,
+    "high": float,
+    "mass": float,
+    "trade_probability": float,
+    "price": float | None,
+    "signal": object,
+}
+SUMMARY_SHAPE = {
+    **dict.fromkeys((*_PAYOFFS, "bound", "money_scale"), float),
+    **dict.fromkeys(("name", "status", "method"), str),
+    "equivalence": {"mechanism": float, "gap": float, "finding": str},
+    "sellers": [{"name": str, "types": [_TYPE]}],
+}
+
+
+def verify(folder: str | Path) -> dict[str, Any]:
+    """Play a saved rule again, and hold the outcome against the saved summary.
+
+    `verified` is true if the rule is the one that was saved, its prices are an equilibrium, and the payoffs
+    and prices are those reported. Otherwise `problems` says what is wrong.
+    """
+    summary = saved_json(folder, summaries.FILE, summaries.FORMAT, SUMMARY_SHAPE)
+    document = read_json(folder, rule_file.FILE, rule_file.FORMAT)
+    digest = saved_json(folder, record.FILE, record.FORMAT, {"rule_sha256": str})["rule_sha256"]
+    instance = saved_instance(folder, summary)
+    try:
+        played = play(rule_file.from_document(document), discretise(instance))
+    except ImpossibleRuleError as error:
+        unplayed = {"seller_regret": None, "buyer_regret": None, "verified": False}
+        return {"verified": False, "problems": [error.cause], "equilibrium": unplayed} | dict.fromkeys(
+            _PAYOFFS
+        )
+    except InputError as error:
+        raise error.at(str(Path(folder) / rule_file.FILE)) from None
+
+    objective = instance.objective.of(played.buyer_surplus, played.seller_surplus)
+    payoffs = dict(zip(_PAYOFFS, (objective, played.buyer_surplus, played.seller_surplus), strict=True))
+    problems = [] if played.verified else ["the rule's prices are not an equilibrium"]
+    for name, amount in payoffs.items():
+        if abs(amount - summary[name]) > played.tolerance * (
+            instance.objective.size if name == "objective" else 1
+        ):
+            problems.append(
+                f"the played {name.replace('_', ' ')} is {amount:.9g}, and the summary says {summary[name]:.9g}"
+            )
+    if not _same_types(played, summary):
+        problems.append("the types' prices or trade probabilities differ from the summary's")
+    if rule_file.fingerprint(document) != digest:  # also catches changes that no equilibrium price reaches
+        problems.append("rule.json has changed since it was saved")
+    return {
+        "verified": not problems,
+        "problems": problems,
+        "equilibrium": summaries.equilibrium(played),
+        **payoffs,
+    }
+
+
+def _same_types(played: Play, summary: dict[str, Any]) -> bool:
+    for own, seller in zip(played.sellers, summary["sellers"], strict=True):
+        prices = [math.inf if row["price"] is None else row["price"] for row in seller["types"]]
+        trades = [row["trade_probability"] for row in seller["types"]]
+        if len(prices) != own.price.size or not np.allclose(own.price.ravel(), prices, 0, played.tolerance):
+            return False
+        if not np.allclose(own.trade.ravel(), trades, 0, 1e-7):
+            return False
+    return True
