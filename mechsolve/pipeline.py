@@ -69,8 +69,8 @@ def solve(
     require_instance(instance)
     stopping = Settings(method, gap, time_limit).stopping(progress)
     grid = discretise(instance)
-    solver = Solver(grid, method)
     objective = instance.objective
+    solver = Solver(grid, method, objective)
     mechanism = solver.solve(Goal(objective, obedience=False), stopping)
     algorithm = solver.solve(Goal(objective, obedience=True), stopping)
     if algorithm.converged and (algorithm.exact or objective.buyer == objective.seller):
@@ -82,7 +82,7 @@ def solve(
 
     optima = optima_of(instance, grid, solver.name, algorithm, mechanism)
     if not instance.gatekeeping:
-        gated = Solver(replace(grid, gatekeeping=True), solver.name).solve(Goal(objective, True), stopping)
+        gated = Solver(replace(grid, gatekeeping=True), solver.name, objective).solve(Goal(objective, True), stopping)
         with_gate = max(gated.value * grid.money.scale * objective.size, optima.algorithm)
         optima = replace(optima, with_gate=with_gate, converged=optima.converged and gated.converged)
     terms = Terms(lowest_rents=instance.gatekeeping and not objective.favours_sellers)

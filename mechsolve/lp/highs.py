@@ -82,15 +82,22 @@ class LinearProgram:
     def delete_columns(self, columns: Ints) -> None:
         _check(self._highs.deleteCols(len(columns), columns.astype(np.int32)))
 
-    def solve(self, seconds: float, primal: bool = False) -> tuple[Floats, Floats, Floats]:
-        """Returns x, its reduced costs, and the gain from lowering each row's floor."""
+    def solve(self, seconds: float, master: bool = False) -> tuple[Floats, Floats, Floats]:
+        """Returns x, its reduced costs, and the gain from lowering each row's floor.
+
+        A master stays feasible as it gains columns, which suits primal simplex. Its entries are of order one
+        already, and HiGHS's scaling would magnify the noise in thin tails until simplex stalls.
+        """
+        patience = 20 * (self._highs.getNumRow() + self._highs.getNumCol()) + 1_000
         # Presolve finds little in these programs, and takes five times as long as the solve.
+        first = {"solver": "simplex", "presolve": "off", "simplex_iteration_limit": patience}
         attempts: list[dict[str, Any]] = [
-            {"solver": "simplex", "simplex_strategy": _PRIMAL if primal else _DUAL, "presolve": "off"},
-            {"simplex_strategy": _DUAL if primal else _PRIMAL, "presolve": "on"},
-            {"solver": "ipm"},
+            first | {"simplex_strategy": _PRIMAL if master else _DUAL, "simplex_scale_strategy": 0 if master else 2},
+            {"simplex_strategy": _DUAL, "simplex_scale_strategy": 0},
+            {"solver": "ipm", "presolve": "on"},
         ]
-        self._set(time_limit=self._highs.getRunTime() + max(seconds, 0.0))  # its clock runs on across solves
+        # HiGHS's clock runs on across solves.
+        self._set(time_limit=self._highs.getRunTime() + max(seconds, 0.0))
         for options in attempts:
             self._set(**options)
             self._run()

@@ -1,5 +1,6 @@
 """Choose a method, and solve for one goal with it."""
 
+import math
 from dataclasses import replace
 
 from mechsolve import limits
@@ -9,21 +10,29 @@ from mechsolve.lp.decomposed import DecomposedMethod
 from mechsolve.lp.full import FullMethod, require_small
 from mechsolve.lp.program import Goal, Program
 from mechsolve.lp.tails import as_upper_tails
+from mechsolve.market.objective import Objective
 
 METHODS = ("auto", "full", "decomposed", "cvxpy")
 TILT = 1e-5  # small enough to stay on the optimal face, large enough for the solver to notice
 
-_AUTO_COLUMNS = 20_000
-_AUTO_COLUMNS_ONE_SELLER = 100_000
+
+def choose(grid: Grid, objective: Objective) -> str:
+    """The full LP while it is quick, since it takes no hint from the theorem; otherwise the decomposition."""
+    alpha = objective.alpha
+    if len(grid.sellers) == 1:
+        most = 100_000
+    elif alpha is not None and alpha >= 1:  # obedience is free, so the decomposition needs one step
+        most = 2_000
+    else:
+        most = 20_000
+    return "full" if grid.full_columns <= most and len(grid.sellers) <= 8 else "decomposed"
 
 
 class Solver:
     """One grid's program, with a method that keeps what it has learnt from one goal to the next."""
 
-    def __init__(self, grid: Grid, method: str) -> None:
-        if method == "auto":
-            small = _AUTO_COLUMNS_ONE_SELLER if len(grid.sellers) == 1 else _AUTO_COLUMNS
-            method = "full" if grid.full_columns <= small and len(grid.sellers) <= 8 else "decomposed"
+    def __init__(self, grid: Grid, method: str, objective: Objective) -> None:
+        method = choose(grid, objective) if method == "auto" else method
         if method != "decomposed":
             limit = limits.FULL_COLUMNS if method == "full" else limits.CVXPY_COLUMNS
             require_small(grid, limit, f"the method '{method}'")
@@ -59,15 +68,17 @@ class Solver:
 
         Tilting the objective finds it. If the tilted solve gives up value, the answer in hand is the end.
         """
-        tilt = Goal(goal.objective.tilted(TILT if towards_sellers else -TILT), goal.obedience)
+        # While the virtual-cost rule is optimal, no solver tolerance stands in the way of a far smaller tilt.
+        certified = answer.allocation_columns == 1 and answer.exact and (goal.objective.alpha or 0) > 0
+        angle = (1e-3 if certified else 1) * TILT
+        tilt = Goal(goal.objective.tilted(angle if towards_sellers else -angle), goal.obedience)
         other = self.solve(tilt, stopping)
-        value = float(self.program.gains(goal) @ other.x)
-        farther = self.program.gains(tilt) @ (other.x - answer.x) > (value - answer.value) + 1e-9 * TILT
-        if not (
-            farther
-            and (value >= answer.value - 1e-11 or not answer.exact and stopping.allows(value, answer.bound))
-        ):
-            return answer
-        return replace(
-            other, value=value, multipliers=answer.multipliers, bound=answer.bound, converged=answer.converged
-        )
+        loss = float(self.program.gains(goal) @ (answer.x - other.x))
+        distance = math.dist(self.program.payoffs(other.x), self.program.payoffs(answer.x)) / self.program.grid.money.scale
+        farther = self.program.gains(tilt) @ (other.x - answer.x) > 0 and distance > 1e-9
+        # Along a flat side of the payoff set nothing is lost; around a curved one, about angle/2 per unit.
+        flat = loss <= 1e-13 + 1e-10 * distance
+        if farther and (flat if answer.exact else stopping.allows(answer.value - loss, answer.bound)):
+            kept = {name: getattr(answer, name) for name in ("multipliers", "bound", "converged")}
+            return replace(other, value=answer.value - loss, **kept)
+        return answer

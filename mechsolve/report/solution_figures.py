@@ -161,7 +161,13 @@ def recommendation_region(view: View) -> Figure:
         drawn.append((price_edges, value_edges, shares))
         axes.plot(myopic, values, "--", color=INK, linewidth=1, label="myopic rule")
         axes.set(xlabel="price $p$", ylabel="value $v$", title=title)
-    all_axes[0].legend(loc="lower right")
+        if view.rule.persuasion is not None and len(menu := view.rule.kind(j).menus[0].prices):
+            # Without the gate the shading is the advice off the menu; on it, the rule is more generous.
+            lowest = values[(_slice(view, j, signal, menu, values)[0] > 0.5).argmax(axis=0)]
+            axes.plot(menu, lowest, ".", color=RED, markersize=4, label="threshold at equilibrium prices")
+        if view.grid.sellers[j].value_cells is None and np.ptp(view.grid.sellers[j].value) == 0:
+            axes.set_yticks([low])
+    all_axes[0].legend(loc="lower right", frameon=True, edgecolor="none")
     _shade(figure, all_axes, drawn, "probability of a recommendation")
     return figure
 
@@ -179,7 +185,11 @@ def trade_region(view: View) -> Figure:
         drawn.append((cost_edges, value_edges, _slice(view, j, signal, prices, values)[0]))
         axes.plot(cost_edges, cost_edges, ":", color=INK, linewidth=1, label="$v = c$")
         axes.set(xlabel="cost $c$", ylabel="value $v$", title=title)
-    all_axes[0].legend(loc="lower right")
+        if own.low[0] == own.high[-1]:
+            axes.set_xticks(own.low)
+        if view.grid.sellers[j].value_cells is None and np.ptp(view.grid.sellers[j].value) == 0:
+            axes.set_yticks(view.grid.sellers[j].value[:1])
+    all_axes[0].legend(loc="lower right", frameon=True, edgecolor="none")
     _shade(figure, all_axes, drawn, "probability of trade")
     return figure
 
@@ -241,6 +251,8 @@ def obedience(view: View) -> Figure:
         schedule(slack, seller.costs.low, seller.costs.high, slacks, color=colour, label=label)
         schedule(shadow, seller.costs.low, seller.costs.high, per_type.round(8), color=colour)
     slack.set(xlabel="cost $c$", ylabel="$V - T$", title="Slack in obedience")
+    top = max(slack.get_ylim()[1], 0.02 * view.grid.money.scale)  # so that solver noise looks like zero
+    slack.set_ylim(-0.05 * top, top)
     shadow.set(
         xlabel="cost $c$",
         ylabel="shadow price / type's probability",

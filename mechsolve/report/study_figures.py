@@ -166,29 +166,25 @@ def bertrand(result: Result, summary: Result, draws: dict[str, Floats]) -> Figur
         title="Prices" if result["verified"] else "Prices (no pure equilibrium found)",
     )
     prices.legend()
-    kept = draws["competed"] - draws["removed"]
-    for weight, colour, label in (
-        (kept, "#CFCFCF", "either way"),
-        (draws["added"], BLUE, "added"),
-        (draws["removed"], RED, "removed"),
-    ):
-        chosen = np.flatnonzero(weight[:20_000] > 0.5)
-        trades.plot(
-            draws["cost"][chosen],
-            draws["value"][chosen],
-            ".",
-            markersize=2,
-            color=colour,
-            label=label,
-            rasterized=True,
-        )
-    trades.set(
-        xlabel="the seller's cost $c$",
-        ylabel="her product's value $v$",
-        title="Trades, and what the algorithm changes",
-    )
-    trades.legend(markerscale=5, loc="lower right", frameon=True, edgecolor="none")
+    _draw_trades(trades, draws)
     return figure
+
+
+def _draw_trades(axes: Any, draws: dict[str, Floats]) -> None:
+    weights = [draws["competed"] - draws["removed"], draws["added"], draws["removed"]]
+    colours, labels = ["#CFCFCF", BLUE, RED], ["either way", "added", "removed"]
+    axes.set(xlabel="the seller's cost $c$", title="Trades, and what the algorithm changes")
+    if np.ptp(draws["value"]) == 0:  # one known value leaves only the cost to show
+        shares = [weight / len(weight) for weight in weights]
+        axes.hist([draws["cost"]] * 3, 40, weights=shares, stacked=True, color=colours, label=labels)
+        axes.set(ylabel="probability")
+        axes.legend()
+        return
+    for weight, colour, label in zip(weights, colours, labels, strict=True):
+        cost, value = (draws[key][np.flatnonzero(weight[:20_000] > 0.5)] for key in ("cost", "value"))
+        axes.plot(cost, value, ".", markersize=2, color=colour, label=label, rasterized=True)
+    axes.set(ylabel="her product's value $v$")
+    axes.legend(markerscale=5, loc="lower right", frameon=True, edgecolor="none")
 
 
 def segmentation(result: Result) -> Figure:

@@ -44,16 +44,14 @@ def bertrand(
             "verified": passed(solution._summary)
         }
         algorithm["mean_price"] = price_distribution(*buyer_prices(solution._grid, solution._play))["mean"]
-        sold = draws["competed"] > 0
-        mean_price = float(np.average(draws["price"][sold])) if sold.any() else None
         trades = {name: _describe(draws, name) for name in ("added", "removed", "redirected")} | {
-            "draws": len(sold)
+            "draws": len(draws["cost"])
         }
         return (
             {
                 "name": market.name,
                 **competition,
-                "mean_price": mean_price,
+                
                 "algorithm": algorithm,
                 "trades": trades,
             },
@@ -125,7 +123,6 @@ def _simulate(solution: Solution, competition: dict[str, Any]) -> dict[str, Floa
     return {
         "cost": costs[seller_of],
         "value": values[seller_of],
-        "price": posted[seller_of],
         "competed": competed,
         "added": np.maximum(sold - competed, 0).round(9),
         "removed": np.maximum(competed - sold, 0).round(9),

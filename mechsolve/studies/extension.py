@@ -85,7 +85,7 @@ class Model:
         if not grid.gatekeeping:
             answer = as_upper_tails(program, goal, answer)
         # The problem without additions supplies the ceiling.
-        plain, stopping = Solver(self._symmetric, "auto"), Settings().stopping()
+        plain, stopping = Solver(self._symmetric, "auto", instance.objective), Settings().stopping()
         mechanism = plain.solve(Goal(instance.objective, obedience=False), stopping)
         prices = self._model.multipliers(program, goal) / (scale * grid.money.scale * goal.objective.size)
         answer = replace(answer, bound=plain.solve(goal, stopping).bound, multipliers=prices, converged=True)

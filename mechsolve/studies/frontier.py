@@ -46,8 +46,9 @@ def frontier(
     if not 1e-6 <= tolerance < 1:
         raise InputError(f"the tolerance {tolerance!r} is not in [1e-6, 1)", "Give a share such as 1e-3.")
     stopping = Settings(method, time_limit=time_limit).stopping()
-    grid = discretise(instance.changed(objective=Objective.from_lambda(1)))  # edges that suit every direction
-    solver, scale = Solver(grid, method), grid.money.scale
+    hardest = Objective.from_lambda(1)  # its cell edges and method suit every direction
+    grid = discretise(instance.changed(objective=hardest))
+    solver, scale = Solver(grid, method, hardest), grid.money.scale
     first_best = solver.solve(Goal(Objective(1, 1), obedience=False), stopping).bound
     allowed = max(tolerance * first_best, 1e-7)
     stopping = replace(stopping, gap=0.0, slack=allowed / 4)

@@ -105,7 +105,7 @@ def _price_runs(seller: str, types: list[dict[str, Any]]) -> list[dict[str, Any]
 def optimal_ranges(instance: Instance, summary: dict[str, Any]) -> dict[str, Any] | None:
     """BS and SS at both ends of the set of optima; None if that takes too long."""
     grid = discretise(instance)
-    solver, goal = Solver(grid, "auto"), Goal(instance.objective, obedience=True)
+    solver, goal = Solver(grid, "auto", instance.objective), Goal(instance.objective, obedience=True)
     stopping = Stopping(deadline=time.monotonic() + _RANGE_SECONDS)
     answer = solver.solve(goal, stopping)
     if answer.exact and len(grid.sellers) * max(s.type_mass.size for s in grid.sellers) <= 200:

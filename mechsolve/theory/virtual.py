@@ -121,7 +121,7 @@ class Comparison:
 
 
 def compare(grid: Grid, alpha: float, trades: list[Floats], prices: list[Floats]) -> Comparison:
-    tie = 1e-8 * grid.money.scale
+    tie = 1e-7 * grid.money.scale
     least, most = trade_probabilities(grid, alpha, -tie), trade_probabilities(grid, alpha, tie)
     allocation_error = price_error = 0.0
     ironed = False

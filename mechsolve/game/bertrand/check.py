@@ -12,6 +12,7 @@ from mechsolve.grid.cells import Cells
 @dataclass(frozen=True, eq=False)
 class Outcome:
     buyer_surplus: float
+    spending: float
     profits: Floats
     trade_probabilities: Floats
     regret: float
@@ -54,10 +55,10 @@ def evaluate(market: Market, strategies: list[Floats]) -> Outcome:
         _Law(price_cells(costs, prices)) for costs, prices in zip(market.costs, strategies, strict=True)
     ]
     best_rival = _net_value_laws(market, offers) if market.independent is not None else None
-    results: list[tuple[float, float, float, float, Floats]] = []
+    totals, by_node, regret = np.zeros((len(strategies), 4)), [np.empty(0)] * len(strategies), 0.0
     for j, (costs, prices) in enumerate(zip(market.costs, strategies, strict=True)):
         if market.repeats(j, strategies):
-            results.append(results[-1])
+            totals[j], by_node[j] = totals[j - 1], by_node[j - 1]
             continue
         at = nodes(costs)
         trials = np.concatenate([prices, _deviations(market, offers, j, at[0])])
@@ -67,15 +68,13 @@ def evaluate(market: Market, strategies: list[Floats]) -> Outcome:
             sales, surplus = _independent(market, best_rival, j, trials)
         else:
             sales, surplus = _tabled(market, offers, j, trials)
-        profit = (prices - at) * sales[: len(at)]
-        best = np.array([((trials - cost) * sales).max() for cost in at])
+        sold = by_node[j] = sales[: len(at)]
+        profit = (prices - at) * sold
+        best = np.array([((trials - cost) * sales).max(initial=0) for cost in at])
+        regret = max(regret, float((best - profit).max()))
         ends = np.searchsorted(at, [costs.low, costs.high])
-        means = [float(costs.mass @ amounts[ends].mean(axis=0)) for amounts in (surplus, profit, sales)]
-        results.append(
-            (means[0], means[1], means[2], float((np.maximum(best, 0) - profit).max()), sales[: len(at)])
-        )
-    surpluses, profits, trades, regrets, by_node = zip(*results, strict=True)
-    return Outcome(sum(surpluses), np.array(profits), np.array(trades), max(0.0, *regrets), list(by_node))
+        totals[j] = [costs.mass @ amounts[ends].mean(axis=0) for amounts in (surplus, prices * sold, profit, sold)]
+    return Outcome(float(totals[:, 0].sum()), float(totals[:, 1].sum()), totals[:, 2], totals[:, 3], regret, by_node)
 
 
 def _deviations(market: Market, offers: list[_Law], j: int, cheapest: float) -> Floats:

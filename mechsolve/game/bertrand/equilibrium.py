@@ -22,6 +22,7 @@ def bertrand_equilibrium(instance: Instance, deadline: float = math.inf) -> dict
     ]
     scale = parts[0][2].scale
     buyer_surplus = sum(chance * outcome.buyer_surplus for _, chance, _, _, outcome in parts)
+    spending = sum(chance * outcome.spending for _, chance, _, _, outcome in parts)
     profits = np.sum([chance * outcome.profits for _, chance, _, _, outcome in parts], axis=0)
     trades = np.sum([chance * outcome.trade_probabilities for _, chance, _, _, outcome in parts], axis=0)
     regret = max(outcome.regret for *_, outcome in parts)
@@ -44,6 +45,7 @@ def bertrand_equilibrium(instance: Instance, deadline: float = math.inf) -> dict
         "seller_surplus": float(profits.sum()),
         "total_surplus": buyer_surplus + float(profits.sum()),
         "trade_probability": float(trades.sum()),
+        "mean_price": spending / float(trades.sum()) if trades.sum() > 0 else None,
         "seller_regret": regret,
         "tolerance": TOLERANCE * scale,
         "verified": bool(regret <= TOLERANCE * scale),

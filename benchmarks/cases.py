@@ -1,0 +1,165 @@
+"""The benchmark rows. Each checks its answer as well as its time."""
+
+import importlib.util
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import mechsolve
+from benchmarks import baselines
+
+UNIFORM = {"dist": "uniform", "low": 0, "high": 1}
+
+
+@dataclass(frozen=True)
+class Row:
+    case: str
+    target: str
+    measured: str
+    met: bool | None  # None: skipped
+    correct: bool
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The median time of a few runs, and the result."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - started)
+    return float(np.median(times)), result
+
+
+def sound(solution: mechsolve.Solution, gap: float = 1e-6) -> bool:
+    summary = solution.to_dict()
+    closed = solution.status == "optimal" and solution.bound - solution.objective <= gap * solution.bound + 1e-9
+    follows_theory = summary["theory"] is None or summary["theory"]["agrees"]
+    played = abs(summary["equivalence"]["played"] - solution.objective) <= 1e-7 * summary["money_scale"]
+    return closed and follows_theory and played and solution.verified
+
+
+def within(case: str, seconds: float, limit: float, correct: bool) -> Row:
+    return Row(case, f"{limit:g} s", f"{seconds:.3g} s", seconds <= limit, correct)
+
+
+def faster(case: str, baseline: float, seconds: float, times: int, correct: bool) -> Row:
+    measured = f"{baseline / seconds:,.0f}x ({seconds:.3g} s against {baseline:.3g} s)"
+    return Row(case, f"{times}x", measured, baseline / seconds >= times, correct)
+
+
+def different_sellers(count: int) -> list[dict[str, Any]]:
+    return [
+        {"cost": {"dist": "beta", "a": 1 + j / 3, "b": 2}, "value": {"dist": "beta", "a": 2, "b": 1 + j / 5}}
+        for j in range(count)
+    ]
+
+
+def one_good(points: int) -> mechsolve.Instance:
+    grid = {"costs": points, "scheme": "points"}
+    return mechsolve.build([{"cost": UNIFORM, "count": 2}], values={"common": 1}, grid=grid)
+
+
+def textbook() -> Iterator[Row]:
+    baselines.textbook_optimum(2)  # imports are not part of the comparison
+    baseline, optimum = timed(lambda: baselines.textbook_optimum(14))
+    grid = {"costs": 14, "values": 14, "scheme": "points"}
+    instance = mechsolve.build([{"cost": UNIFORM, "value": UNIFORM, "count": 2}], grid=grid)
+    for method, times in (("full", 10), ("decomposed", 200)):
+        seconds, solution = timed(lambda method=method: mechsolve.solve(instance, method), 5)  # type: ignore[misc]
+        correct = sound(solution) and abs(solution.objective - optimum) < 1e-7
+        yield faster(f"2 sellers, 14 points, {method}, against the textbook model", baseline, seconds, times, correct)
+
+
+def mechaudit() -> Iterator[Row]:
+    case = "2 sellers, one good, 51 points, against mechaudit"
+    if importlib.util.find_spec("mechaudit") is None:
+        yield Row(case, "500x", "skipped: install the `bench` extra", None, True)
+        return
+    baselines.mechaudit_optimum(2)
+    baseline, optimum = timed(lambda: baselines.mechaudit_optimum(51))
+    seconds, solution = timed(lambda: mechsolve.solve(one_good(51)), 5)
+    yield faster(case, baseline, seconds, 500, sound(solution) and abs(solution.objective - optimum) < 1e-7)
+
+
+def fine_auction() -> Iterator[Row]:
+    seconds, solution = timed(lambda: mechsolve.solve(one_good(1001)), 5)
+    yield within("the same, 1,001 points", seconds, 0.1, sound(solution) and abs(solution.objective - 5 / 12) < 1e-3)
+
+
+def ten_sellers() -> Iterator[Row]:
+    instance = mechsolve.build(different_sellers(10), grid={"costs": 200, "values": 200})
+    seconds, solution = timed(lambda: mechsolve.solve(instance), 3)
+    yield within("10 different sellers, grid 200", seconds, 2, sound(solution))
+
+
+def buyers() -> Iterator[Row]:
+    def run(count: int) -> tuple[float, bool]:
+        random = np.random.default_rng(0)  # synthetic buyers with a shared taste factor
+        rows = np.exp(random.normal(0, 0.3, (count, 1)) + random.normal(0, 0.3, (count, 5)))
+        sellers = [{"cost": {"dist": "uniform", "low": 0.05 * j, "high": 1 + 0.05 * j}} for j in range(5)]
+        seconds, solution = timed(lambda: mechsolve.solve(mechsolve.build(sellers, values={"rows": rows})))
+        return seconds, sound(solution)
+
+    small, correct = run(20_000)
+    yield within("20,000 buyers, 5 products, 50 cells", small, 10, correct)
+    large, correct = run(200_000)
+    yield Row("200,000 buyers", "12 times that", f"{large / small:.1f} times ({large:.3g} s)", large <= 12 * small, correct)
+
+
+def two_aligned() -> Iterator[Row]:
+    sellers = [{"cost": UNIFORM, "value": UNIFORM, "count": 2}]
+    instance = mechsolve.build(sellers, objective={"lambda": 1}, grid={"costs": 100, "values": 100})
+    seconds, solution = timed(lambda: mechsolve.solve(instance, gap=1e-6), 3)
+    correct = sound(solution) and 0.2765925 <= solution.objective <= 0.2765937
+    yield within("2 identical sellers, λ = 1, grid 100, gap 1e-6", seconds, 5, correct)
+
+
+def three_aligned() -> Iterator[Row]:
+    instance = mechsolve.build(different_sellers(3), objective={"lambda": 1})
+    seconds, solution = timed(lambda: mechsolve.solve(instance, gap=1e-5))
+    yield within("3 different sellers, λ = 1, grid 50, gap 1e-5", seconds, 30, sound(solution, 1e-5))
+
+
+def recommend() -> Iterator[Row]:
+    solution, random, count = mechsolve.solve(mechsolve.build(different_sellers(5))), np.random.default_rng(0), 1_000_000
+    prices, values = np.empty((2, count, 5))
+    for j, seller in enumerate(solution.to_dict()["sellers"]):
+        posted = [np.inf if row["price"] is None else row["price"] for row in seller["types"]]
+        prices[:, j] = random.choice(posted, count, p=[row["mass"] for row in seller["types"]])
+        values[:, j] = random.beta(2, 1 + j / 5, count)
+    seconds, shares = timed(lambda: solution.rule.recommend(values, prices), 3)
+    surplus = (shares * (values - np.minimum(prices, 1))).sum(axis=1).mean()
+    correct = bool(abs(surplus - solution.buyer_surplus) < 2e-3)
+    yield Row("recommend, 5 sellers", "200,000 a second", f"{count / seconds:,.0f} a second", count / seconds >= 2e5, correct)
+
+
+def commands() -> Iterator[Row]:
+    def run(*arguments: str) -> tuple[float, str]:
+        command = [str(Path(sys.executable).with_name("mechsolve")), *arguments]
+        return timed(lambda: subprocess.run(command, capture_output=True, text=True, check=True).stdout, 5)
+
+    seconds, output = run("--help")
+    yield within("mechsolve --help", seconds, 0.3, "solve" in output)
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, _ = run("solve", "uniform", "--out", folder)
+        objective = json.loads(Path(folder, "summary.json").read_text())["objective"]
+    yield within("mechsolve solve uniform", seconds, 1, abs(objective - 1 / 12) < 1e-4)
+
+
+CASES = (textbook, mechaudit, fine_auction, ten_sellers, buyers, two_aligned, three_aligned, recommend, commands)
+
+
+def measure(case: Callable[[], Iterator[Row]]) -> tuple[list[Row], int]:
+    """A case's rows, and the peak memory in MB of this process or a child, baseline included."""
+    rows = list(case())
+    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return rows, round(peak / (1e6 if sys.platform == "darwin" else 1e3))

@@ -1,0 +1,1 @@
+"""Private. Every result of the paper, recomputed."""

@@ -1,0 +1,96 @@
+"""What the claims share: the form of a row, the markets, and ways to read a played rule."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mechsolve.arrays import Floats
+from mechsolve.files.instance import build
+from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
+from mechsolve.market.instance import Instance
+from mechsolve.pipeline import solve
+from mechsolve.solution import Solution
+from mechsolve.summary import passed
+
+UNIFORM = {"dist": "uniform", "low": 0, "high": 1}
+NOISY = {"cuts": [0.5], "likelihood": [[0.8, 0.2], [0.3, 0.7]]}
+EXACT = 1e-7  # the tolerance where the claim holds on the grid itself
+
+
+@dataclass(frozen=True)
+class Row:
+    statement: str
+    expected: float
+    computed: float
+    tolerance: float
+
+
+class Unverified(Exception):
+    """A solve that a claim rests on did not pass its own checks."""
+
+
+def beta(a: float, b: float) -> dict[str, Any]:
+    return {"dist": "beta", "a": a, "b": b}
+
+
+def market(
+    *sellers: dict[str, Any], costs: int, values: int = 1, scheme: str = "cells", common: Any = None,
+    gatekeeping: bool = True, **objective: float,
+) -> Instance:  # fmt: skip
+    """Costs and values are uniform unless a seller says otherwise. `lam` stands for lambda."""
+    defaults = {"cost": UNIFORM} | ({"value": UNIFORM} if common is None else {})
+    return build(
+        [defaults | seller for seller in sellers or [{}]],
+        values=None if common is None else {"common": common},
+        objective={"lambda" if key == "lam" else key: weight for key, weight in objective.items()},
+        grid={"costs": costs, "values": values, "scheme": scheme},
+        gatekeeping=gatekeeping,
+    )
+
+
+def solved(instance: Instance, method: str = "full") -> Solution:
+    """By default the full LP, which takes no hint from the theorem."""
+    solution = solve(instance, method)
+    if solution.status != "optimal" or not passed(solution._summary):
+        raise Unverified("the converted rule is not an equilibrium that attains the LP's optimum")
+    return solution
+
+
+def competed(instance: Instance) -> dict[str, Any]:
+    result = bertrand_equilibrium(instance)
+    if not result["verified"]:
+        raise Unverified("no Bertrand equilibrium was found")
+    return result
+
+
+def played_value(solution: Solution) -> float:
+    return solution.instance.objective.of(solution.buyer_surplus, solution.seller_surplus)
+
+
+def active(solution: Solution, j: int = 0) -> tuple[Floats, Floats]:
+    """The mean costs and prices of seller j's active types, in a market without signals."""
+    prices = solution._play.sellers[j].price[0]
+    return solution._grid.sellers[j].costs.mean[np.isfinite(prices)], prices[np.isfinite(prices)]
+
+
+def interim_profits(solution: Solution) -> Floats:
+    """Every seller's profit by cost, averaged over her signals."""
+    pairs = zip(solution._grid.sellers, solution._play.sellers, strict=True)
+    return np.concatenate([seller.signal_mass @ own.profit for seller, own in pairs])
+
+
+def recommended(solution: Solution, values: Floats, prices: Floats) -> Floats:
+    """The first seller's chance (values, prices), when her rivals make no offer."""
+    count = len(solution.rule.sellers)
+    seen, posted = (array.reshape(-1, 1) for array in np.meshgrid(values, prices, indexing="ij"))
+    posted = np.hstack([posted, np.full((len(posted), count - 1), np.inf)])
+    return solution.rule.recommend(np.tile(seen, count), posted)[:, 0].reshape(len(values), len(prices))
+
+
+def midpoints(count: int) -> Floats:
+    return (np.arange(count) + 0.5) / count
+
+
+def worst(differences: Any) -> float:
+    return float(np.abs(differences).max())

@@ -1,0 +1,109 @@
+"""The results for one seller: Corollary 1, Example 1, and Propositions 1, 9 and 10."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mechsolve.solution import Solution
+from mechsolve.studies import polygons
+from mechsolve.studies.frontier import frontier
+from mechsolve.studies.paper.lab import (
+    EXACT, UNIFORM, Row, active, beta, competed, market, midpoints, played_value, recommended, solved, worst,
+)  # fmt: skip
+from mechsolve.theory import uniform
+
+CELLS = 120
+
+
+class Example:
+    """The solves of the uniform example, which both the table and the figures draw on."""
+
+    def __init__(self) -> None:
+        self._solutions: dict[tuple[float, str], Solution] = {}
+        self._sets: dict[str, Any] | None = None
+
+    def solution(self, alpha: float, signal: str = "none") -> Solution:
+        if (alpha, signal) not in self._solutions:
+            cells = CELLS if signal == "none" else 50
+            self._solutions[alpha, signal] = solved(
+                market({"signal": signal}, costs=cells, values=cells, alpha=alpha)
+            )
+        return self._solutions[alpha, signal]
+
+    def myopic(self) -> dict[str, Any]:
+        return competed(market(costs=1))
+
+    def payoff_sets(self) -> dict[str, Any]:
+        self._sets = self._sets or frontier(market(costs=60, values=60), method="full")
+        return self._sets
+
+    def quarter_cost_prices(self, signal: str) -> tuple[np.ndarray, np.ndarray]:
+        """At α = 1 and cost 1/4: the values that trade, and the price that each pays."""
+        solution = self.solution(1, signal)
+        seller, own = solution._grid.sellers[0], solution._play.sellers[0]
+        prices = own.price[seller.signal, np.searchsorted(seller.costs.high, 0.25 - 1e-9)]
+        sold = solution.rule.recommend(seller.value[:, None], prices[:, None])[:, 0] > 0.5
+        return seller.value[sold], prices[sold]
+
+
+def corollary_1() -> Iterator[Row]:
+    # F = c² gives γ = 3c/2, so y(v) = E[2ṽ/3 | ṽ ≥ v] = (1 + v)/3.
+    solution, grid = solved(market({"cost": beta(2, 1)}, costs=CELLS, values=CELLS)), midpoints(CELLS)
+    wrong = np.abs(recommended(solution, grid, grid) - ((1 + grid[:, None]) / 3 >= grid)).mean()
+    yield Row("Recommend when y(v) ≥ p (area that differs)", 0, float(wrong), 1 / CELLS)
+    costs, prices = active(solution)
+    yield Row("Cost c posts y(γ(c)) (worst error)", 0, worst(prices - (1 + 1.5 * costs) / 3), 1 / CELLS)
+    wrong = np.abs(
+        recommended(solution, grid, solution._play.sellers[0].price[0]) - (grid[:, None] >= 1.5 * grid)
+    ).mean()
+    yield Row("Trade when v ≥ γ(c) (area that differs)", 0, float(wrong), 1 / CELLS)
+
+
+def example_1(example: Example) -> Iterator[Row]:
+    for alpha in (1, 0.5):
+        solution = example.solution(alpha)
+        yield Row(f"Buyer surplus at α = {alpha}", uniform.buyer_surplus(alpha), solution.buyer_surplus, 1e-4)
+        yield Row(
+            f"Seller surplus at α = {alpha}", uniform.seller_surplus(alpha), solution.seller_surplus, 1e-4
+        )
+        costs, prices = active(solution)
+        yield Row(
+            f"Prices at α = {alpha} (worst error)", 0, worst(prices - uniform.price(alpha, costs)), 1 / CELLS
+        )
+    myopic = example.myopic()
+    yield Row("Buyer surplus under the myopic rule", 1 / 24, myopic["buyer_surplus"], 1e-4)
+    yield Row("Seller surplus under the myopic rule", 1 / 12, myopic["seller_surplus"], 1e-4)
+    yield Row(
+        "Cost 1/4 posts 3/8 with no signal",
+        3 / 8,
+        float(example.quarter_cost_prices("none")[1][0]),
+        1 / CELLS,
+    )
+    values, prices = example.quarter_cost_prices("value")
+    yield Row("And v/2 when she sees v (worst error)", 0, worst(prices - values / 2), 1 / 50)
+
+
+def proposition_1(example: Example) -> Iterator[Row]:
+    sets = example.payoff_sets()
+    found, formula = np.array(sets["algorithms"]), uniform.payoff_boundary(400)
+    distance = max(np.hypot(*polygons.farthest(found, formula)), np.hypot(*polygons.farthest(formula, found)))
+    yield Row("The α-algorithms span the payoff set (distance)", 0, float(distance), 1e-3)
+    yield Row("Mechanisms reach no further (distance)", 0, sets["wedge"], 1e-3)
+    yield Row(
+        "The Pareto frontier ends at α = 1's BS", 1 / 12, max(point[0] for point in sets["pareto"]), 1e-3
+    )
+    yield Row("And at α = 0's SS", 1 / 6, max(point[1] for point in sets["pareto"]), 1e-3)
+
+
+def proposition_9() -> Iterator[Row]:
+    solution = solved(market({"cost": 0.2}, costs=1, values=200, gatekeeping=False))
+    yield Row("No gate: she earns what she can secure", 0.045, solution.seller_surplus, 1e-5)
+    yield Row("At the price c + profit/(1 − G(c))", 0.25625, float(active(solution)[1][0]), 1e-5)
+    yield Row("And trade is efficient (TS)", 0.32, solution.total_surplus, EXACT)
+
+
+def proposition_10() -> Iterator[Row]:
+    for name, cost, expected in (("F = c", UNIFORM, 1 / 12), ("F = c²", beta(2, 1), 1 / 27)):
+        solution = solved(market({"cost": cost}, costs=CELLS, values=CELLS, gatekeeping=False))
+        yield Row(f"Losing the gate is free when {name} (W)", expected, played_value(solution), 1e-4)

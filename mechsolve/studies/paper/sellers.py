@@ -1,0 +1,57 @@
+"""The results for seller-aligned objectives: Propositions 11 and 12, Corollary 2 and Claim 2."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mechsolve.studies.paper.lab import (
+    EXACT,
+    Row,
+    active,
+    beta,
+    market,
+    midpoints,
+    played_value,
+    solved,
+    worst,
+)
+
+
+def proposition_11() -> Iterator[Row]:
+    solution = solved(market({"count": 3}, costs=15, common=0.8, lam=1))
+    prices = active(solution)[1]
+    yield Row("Every active cost posts v (worst error)", 0, worst(prices - 0.8), EXACT)
+    trade = solution._play.sellers[0].trade[0]
+    equal_share = np.where(midpoints(15) < 0.8, (1 - 0.2**3) / (3 * 0.8), 0)
+    yield Row("Costs up to v sell equally often (worst error)", 0, worst(trade - equal_share), EXACT)
+    yield Row("Seller surplus", (1 - 0.2**3) * 0.4, solution.seller_surplus, EXACT)
+
+
+def proposition_12() -> Iterator[Row]:
+    def solution(weight: float) -> float:
+        return played_value(solved(market({"value": 0.9}, {"value": 0.6}, costs=60, lam=weight)))
+
+    # With uniform costs ψ = (1 − λ)(v − c) + λc. At λ = 1/4 it falls in c; at 3/4 it rises, and irons to v/2.
+    costs = midpoints(2_000)
+    first, second = ((0.75 * value - 0.5 * costs) * (costs <= value) for value in (0.9, 0.6))
+    yield Row(
+        "Highest ψ wins, λ = 1/4 (W)", float(np.maximum.outer(first, second).mean()), solution(0.25), 1e-4
+    )
+    yield Row("Highest ironed ψ wins, λ = 3/4 (W)", 0.9 * 0.45 + 0.1 * 0.6 * 0.3, solution(0.75), EXACT)
+
+
+def corollary_2() -> Iterator[Row]:
+    # v − E[c | c ≤ v] is 0.3 for the first seller and 0.4 for the second, so the less valued product goes first.
+    solution = solved(market({"cost": beta(2, 1), "value": 0.9}, {"value": 0.8}, costs=40, lam=1))
+    first = solution._summary["sellers"][0]["trade_probability"]
+    yield Row("Priority by v − E[c | c ≤ v] (first seller's sales)", 0.2 * 0.81, first, EXACT)
+    yield Row("Seller surplus", 0.8 * 0.4 + 0.2 * 0.81 * 0.3, solution.seller_surplus, EXACT)
+
+
+def claim_2() -> Iterator[Row]:
+    def gap(weight: float) -> float:
+        solution = solved(market({"count": 2}, costs=60, common=1, lam=weight))
+        return solution._summary["equivalence"]["mechanism"] - played_value(solution)
+
+    yield Row("Mechanisms beat algorithms at λ = 1 (gap)", 2 / 3 - 1 / 2, gap(1), 1e-4)
+    yield Row("But not at λ = 0 (gap)", 0, gap(0), EXACT)

@@ -1,0 +1,146 @@
+"""Run every claim, and save the table with the figures."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mechsolve.errors import MechsolveError
+from mechsolve.files.csv_output import csv_bytes
+from mechsolve.folder import json_bytes, write_folder
+from mechsolve.studies.output import FORMAT
+from mechsolve.studies.paper import equivalence, monopoly, rivals, sellers
+from mechsolve.studies.paper.lab import Row, Unverified, active, midpoints, recommended
+from mechsolve.studies.paper.monopoly import CELLS, Example
+
+Check = tuple[str, str, Callable[[], Iterator[Row]]]
+
+
+def checks(example: Example) -> list[Check]:
+    """The results in the paper's order, each with the market it is computed on. U is uniform on [0, 1]."""
+    two_betas = "two sellers with beta costs"
+    return [
+        ("Claim 1", "known costs 0.2 and 0.4; U values, 50 cells", equivalence.claim_1),
+        ("Lemma 1 (direct)", f"{two_betas}; λ = 0.2; 7 cells", equivalence.lemma_1_direct),
+        (
+            "Lemma 1 (converse)",
+            "myopic rule; U and beta costs; common value, G = v²",
+            equivalence.lemma_1_converse,
+        ),
+        ("Lemma 1 (converse)", f"{two_betas}; λ = 1; 7 cells", equivalence.lemma_1_obedience),
+        ("Theorem 1", f"{two_betas}; 8 points", equivalence.theorem_1),
+        ("Corollary 1", f"F = c², U value; {CELLS} cells", monopoly.corollary_1),
+        (
+            "Example 1",
+            f"U cost and value; {CELLS} cells, or 50 with the signal",
+            partial(monopoly.example_1, example),
+        ),
+        ("Proposition 1", "U cost and value; 60 cells", partial(monopoly.proposition_1, example)),
+        ("Proposition 2", "two U sellers; α = 1/4, 1/2 and 1; 12 cells", rivals.proposition_2),
+        ("Proposition 3", "common value 1, U costs; 60, 30, 16 and 400 cells", rivals.proposition_3),
+        ("Proposition 4", "common value 1, two U costs; 100 cells", rivals.proposition_4),
+        ("Proposition 5", "U cost and value; 120 cells", rivals.proposition_5),
+        ("Proposition 6", "two U costs, U common value; 40 cells", rivals.proposition_6),
+        ("Lemma 2", f"{two_betas}; noisy signals; 8 cells", equivalence.lemma_2),
+        ("Proposition 7", f"{two_betas}; α = 0.6; 6 × 8 points", rivals.proposition_7),
+        ("Proposition 8", f"{two_betas}; α = 0.6; 6 × 8 points", rivals.proposition_8),
+        ("Proposition 9", "known cost 0.2; U value, 200 cells", monopoly.proposition_9),
+        ("Proposition 10", f"U value; {CELLS} cells", monopoly.proposition_10),
+        ("Proposition 11", "common value 0.8, three U costs; λ = 1; 15 cells", sellers.proposition_11),
+        ("Proposition 12", "values 0.9 and 0.6, U costs; 60 cells", sellers.proposition_12),
+        ("Corollary 2", "F = c² with value 0.9, U with 0.8; λ = 1; 40 cells", sellers.corollary_2),
+        ("Claim 2", "common value 1, two U costs; 60 cells", sellers.claim_2),
+    ]
+
+
+def paper(out: str | Path | None = None) -> dict[str, Any]:
+    """Recompute the results of Ichihashi and Smolin. With `out`, save the table and redraw their four figures."""
+    example = Example()
+    claims = [row for check in checks(example) for row in rows_of(check)]
+    result = {"format": FORMAT, "holds": all(claim["holds"] for claim in claims), "claims": claims}
+    if out is not None:
+        files = {
+            "claims.json": json_bytes(result, indent=1),
+            "claims.csv": csv_bytes(claims),
+            "README.md": _markdown(claims),
+        }
+        write_folder(out, "paper", files | _figures(example))
+    return result
+
+
+def rows_of(check: Check) -> Iterator[dict[str, Any]]:
+    claim, instance, compute = check
+    blank = {
+        "claim": claim,
+        "statement": "",
+        "instance": instance,
+        "expected": None,
+        "computed": None,
+        "tolerance": 0.0,
+    }
+    try:
+        for row in compute():
+            holds = bool(abs(row.computed - row.expected) <= row.tolerance)
+            # Rounded, so that the last digits of solver noise do not change the saved table.
+            numbers = {
+                name: round(float(getattr(row, name)), 9) + 0.0
+                for name in ("expected", "computed", "tolerance")
+            }
+            yield blank | {"statement": row.statement, **numbers, "holds": holds, "problem": None}
+    except (Unverified, MechsolveError) as error:
+        yield blank | {"statement": "Could not be computed", "holds": False, "problem": str(error)}
+
+
+def _markdown(claims: list[dict[str, Any]]) -> bytes:
+    def cell(value: Any) -> str:
+        return (
+            "" if value is None else f"{value:.7g}" if isinstance(value, float) else value.replace("|", r"\|")
+        )
+
+    columns = ("claim", "statement", "instance", "expected", "computed", "tolerance")
+    lines = [
+        "# The paper, recomputed\n",
+        "Written by `make paper`. Results are numbered as in Shota Ichihashi and Alex Smolin, *Algorithmic",
+        "Recommendations and Strategic Pricing*. U is uniform on [0, 1], and α = 1 unless stated. Every computed",
+        "value comes from the full LP (one row names the decomposition), a played rule or the Bertrand solver.\n",
+        f"| {' | '.join(columns)} | verdict |",
+        "|" + " --- |" * (len(columns) + 1),
+        *(
+            f"| {' | '.join(cell(row[key]) for key in columns)} | {'holds' if row['holds'] else '**fails**'} |"
+            for row in claims
+        ),
+        "\nIn the figures, solid lines and shading are solver output, and dashed black lines are closed forms.\n",
+        *(f"![Figure {number}](figure{number}.png)" for number in range(1, 5)),
+    ]
+    return "\n".join([*lines, ""]).encode()
+
+
+def _figures(example: Example) -> dict[str, bytes]:
+    from mechsolve.report import paper_figures as draw
+    from mechsolve.report.canvas import render
+
+    grid, prices = midpoints(CELLS), np.linspace(0, 1, 601)
+    try:
+        optimal, myopic = example.solution(1), example.myopic()["sellers"][0]
+        data = draw.Curves(
+            prices=prices,
+            thresholds={
+                key: 1 - recommended(example.solution(*key), grid, prices).mean(axis=0)
+                for key in ((1, "none"), (0.5, "none"), (1, "value"))
+            },
+            schedules={alpha: active(example.solution(alpha)) for alpha in (1, 0.5)},
+            myopic=(np.array(myopic["costs"]), np.array(myopic["prices"])),
+            cutoffs=(grid, 1 - recommended(optimal, grid, optimal._play.sellers[0].price[0]).mean(axis=0)),
+            sets=example.payoff_sets(),
+            paid={signal: example.quarter_cost_prices(signal) for signal in ("none", "value")},
+        )
+    except (Unverified, MechsolveError):
+        return {}  # the table says why
+    figures = (draw.algorithm, draw.against_myopic, draw.payoff_set, draw.segmentation)
+    return {
+        name: content
+        for k, figure in enumerate(figures)
+        for name, content in render(f"figure{k + 1}", figure, data).items()
+    }

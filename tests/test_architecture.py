@@ -1,0 +1,70 @@
+"""Imports run one way, and the public surface is the one we mean."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mechsolve
+
+PACKAGE = Path(mechsolve.__file__).parent
+LAYERS = [
+    {"arrays", "errors", "limits", "money", "folder", "printable", "version"},
+    {"market"},
+    {"grid"},
+    {"lp", "rule", "theory", "files"},
+    {"game"},
+    {"report", "summary"},
+    {"solution"},
+    {"pipeline"},
+    {"studies"},
+    {"cli"},
+    {"__init__", "__main__"},
+]
+RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer}
+
+
+def imported_parts(source):
+    names = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.ImportFrom):
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+        elif isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+    return {name.split(".")[1] for name in names if name.startswith("mechsolve.")}
+
+
+def forbidden(part, source):
+    allowed = {other for other in RANK if RANK[other] < RANK[part] or RANK[other] == 0} | {part}
+    if part in ("game", "report", "summary"):
+        allowed.remove("lp")
+    return imported_parts(source) - allowed
+
+
+def test_imports_run_one_way():
+    parts = {path: path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in PACKAGE.rglob("*.py")}
+    assert not {path: bad for path, part in parts.items() if (bad := forbidden(part, path.read_text("utf-8")))}
+
+
+@pytest.mark.parametrize("part", ["game", "theory", "rule"])
+def test_the_import_check_catches_a_look_at_the_lp(part):
+    assert forbidden(part, "def f():\n    from mechsolve.lp.full import States") == {"lp"}
+
+
+def test_every_public_name_resolves():
+    assert all(getattr(mechsolve, name) is not None for name in mechsolve.__all__)
+    assert callable(mechsolve.solve)
+    assert not hasattr(mechsolve, "discretise")
+
+
+def test_a_saved_rule_runs_on_numpy_alone(tmp_path):
+    mechsolve.solve(mechsolve.load("duopoly")).save(tmp_path)
+    script = f"""
+import sys
+sys.modules.update(dict.fromkeys(["highspy", "scipy", "cvxpy", "pydantic", "rich", "typer", "matplotlib"]))
+import mechsolve
+print(mechsolve.load_rule({str(tmp_path)!r}).recommend([0.9, 0.2], [0.3, 0.3]).tolist())
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[1.0, 0.0]\n"
