@@ -112,7 +112,9 @@ def buyers() -> Iterator[Row]:
     small, correct = run(20_000)
     yield within("20,000 buyers, 5 products, 50 cells", small, 10, correct)
     large, correct = run(200_000)
-    yield Row("200,000 buyers", "12 times that", f"{large / small:.1f} times ({large:.3g} s)", large <= 12 * small, correct)
+    yield Row(
+        "200,000 buyers", "12 times that", f"{large / small:.1f} times ({large:.3g} s)", large <= 12 * small, correct
+    )
 
 
 def two_aligned() -> Iterator[Row]:
@@ -130,7 +132,11 @@ def three_aligned() -> Iterator[Row]:
 
 
 def recommend() -> Iterator[Row]:
-    solution, random, count = mechsolve.solve(mechsolve.build(different_sellers(5))), np.random.default_rng(0), 1_000_000
+    solution, random, count = (
+        mechsolve.solve(mechsolve.build(different_sellers(5))),
+        np.random.default_rng(0),
+        1_000_000,
+    )
     prices, values = np.empty((2, count, 5))
     for j, seller in enumerate(solution.to_dict()["sellers"]):
         posted = [np.inf if row["price"] is None else row["price"] for row in seller["types"]]
@@ -139,7 +145,9 @@ def recommend() -> Iterator[Row]:
     seconds, shares = timed(lambda: solution.rule.recommend(values, prices), 3)
     surplus = (shares * (values - np.minimum(prices, 1))).sum(axis=1).mean()
     correct = bool(abs(surplus - solution.buyer_surplus) < 2e-3)
-    yield Row("recommend, 5 sellers", "200,000 a second", f"{count / seconds:,.0f} a second", count / seconds >= 2e5, correct)
+    yield Row(
+        "recommend, 5 sellers", "200,000 a second", f"{count / seconds:,.0f} a second", count / seconds >= 2e5, correct
+    )
 
 
 def commands() -> Iterator[Row]:

@@ -56,31 +56,21 @@ def read_json(folder: str | Path, name: str, newest: int) -> dict[str, Any]:
     path = Path(folder) / name
     try:
         _finish(Path(folder))
-        limits.require_at_most(
-            path.stat().st_size, limits.RULE_BYTES, f"bytes in {path}", "Solve on a coarser grid."
-        )
+        limits.require_at_most(path.stat().st_size, limits.RULE_BYTES, f"bytes in {path}", "Solve on a coarser grid.")
         content = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
-        raise InputError(
-            f"{path} does not exist", "Name a whole folder that `mechsolve solve` wrote."
-        ) from None
+        raise InputError(f"{path} does not exist", "Name a whole folder that `mechsolve solve` wrote.") from None
     except OSError as error:
-        raise InputError(
-            f"{path} cannot be read: {error.strerror}", "Check the path and its permissions."
-        ) from None
+        raise InputError(f"{path} cannot be read: {error.strerror}", "Check the path and its permissions.") from None
     except (ValueError, RecursionError):
         raise InputError(
             f"{path} is truncated or damaged: it is not valid JSON", "Restore it, or solve again."
         ) from None
     stated = content.get("format") if isinstance(content, dict) else None
     if type(stated) is not int or stated < 1:
-        raise InputError(
-            f"{path} has no format number, so mechsolve did not write it", "Solve again to replace it."
-        )
+        raise InputError(f"{path} has no format number, so mechsolve did not write it", "Solve again to replace it.")
     if stated > newest:
-        raise InputError(
-            f"{path} has format {stated}, newer than this release reads ({newest})", "Upgrade mechsolve."
-        )
+        raise InputError(f"{path} has format {stated}, newer than this release reads ({newest})", "Upgrade mechsolve.")
     return content
 
 
@@ -99,9 +89,7 @@ def _write(target: Path, owner: str, files: Mapping[str, bytes]) -> None:
     ours = {name for names in owners.values() for name in names} | ({MANIFEST} if owners else set())
     for name in [*files, MANIFEST]:
         if name not in ours and os.path.lexists(target / name):
-            raise InputError(
-                f"{target / name} was not written by mechsolve", "Move it, or choose another --out."
-            )
+            raise InputError(f"{target / name} was not written by mechsolve", "Move it, or choose another --out.")
     owners = dict(sorted((owners | {owner: sorted(files)}).items()))
     files = {**files, MANIFEST: json_bytes({"format": FORMAT, "files": owners}, indent=2)}
     kept = {name for names in owners.values() for name in names} - set(files)
@@ -132,9 +120,7 @@ def _finish(target: Path) -> None:
     if not committed.is_dir() or committed.is_symlink():
         return
     if (committed / MANIFEST).exists():
-        old, new = (
-            {name for names in _owners(place).values() for name in names} for place in (target, committed)
-        )
+        old, new = ({name for names in _owners(place).values() for name in names} for place in (target, committed))
         for name in old - new:
             (target / name).unlink(missing_ok=True)
         for name in sorted(os.listdir(committed), key=lambda name: name == MANIFEST):
@@ -145,10 +131,7 @@ def _finish(target: Path) -> None:
 def _owners(folder: Path) -> dict[str, list[str]]:
     try:
         listed = json.loads((folder / MANIFEST).read_bytes())["files"]
-        return {
-            owner: [name for name in names if name == Path(name).name != ".."]
-            for owner, names in listed.items()
-        }
+        return {owner: [name for name in names if name == Path(name).name != ".."] for owner, names in listed.items()}
     except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
         return {}
 
@@ -156,9 +139,7 @@ def _owners(folder: Path) -> dict[str, list[str]]:
 def _is_abandoned(staging: Path) -> bool:
     """Whether the process that was filling this staging folder is gone."""
     pid = staging.name.removeprefix(_STAGING).partition("-")[0]
-    return (
-        staging.is_dir() and pid.isdigit() and Path("/proc/self").exists() and not Path("/proc", pid).exists()
-    )
+    return staging.is_dir() and pid.isdigit() and Path("/proc/self").exists() and not Path("/proc", pid).exists()
 
 
 def _write_durably(path: Path, content: bytes) -> None:
@@ -173,6 +154,4 @@ def _exchange(first: Path, second: Path) -> bool:
     if sys.platform != "linux" or not hasattr(libc := ctypes.CDLL(None), "renameat2"):
         return False
     current_folder, exchange = -100, 2
-    return (
-        libc.renameat2(current_folder, os.fsencode(first), current_folder, os.fsencode(second), exchange) == 0
-    )
+    return libc.renameat2(current_folder, os.fsencode(first), current_folder, os.fsencode(second), exchange) == 0

@@ -37,9 +37,7 @@ class Settings:
         if not (isinstance(self.gap, int | float) and 0 <= self.gap < 1):
             raise InputError(f"the gap {self.gap!r} is not in [0, 1)", "Give a relative gap such as 1e-6.")
         if not (isinstance(self.time_limit, int | float) and self.time_limit >= 0):
-            raise InputError(
-                f"the time limit {self.time_limit!r} is not a duration", "Give seconds, or inf for none."
-            )
+            raise InputError(f"the time limit {self.time_limit!r} is not a duration", "Give seconds, or inf for none.")
 
     def stopping(self, progress: Callable[[float], None] | None = None) -> Stopping:
         return Stopping(self.gap, deadline=time.monotonic() + self.time_limit, progress=progress)
@@ -47,9 +45,7 @@ class Settings:
 
 def require_instance(instance: object) -> None:
     if not isinstance(instance, Instance):
-        raise InputError(
-            f"expected an instance, and got {repr(instance)[:40]}", "Make one with load() or build()."
-        )
+        raise InputError(f"expected an instance, and got {repr(instance)[:40]}", "Make one with load() or build().")
 
 
 def solve(

@@ -69,9 +69,7 @@ class Solution:
         try:
             import pandas
         except ImportError:
-            raise InputError(
-                "pandas is not installed", "Install it, or use table() for plain rows."
-            ) from None
+            raise InputError("pandas is not installed", "Install it, or use table() for plain rows.") from None
         return pandas.DataFrame(self.table(name))
 
     def save(self, folder: str | Path, report: bool = False) -> Path:
@@ -106,18 +104,10 @@ class Solution:
         """For each cost type, the distribution of her price given that she trades."""
         rows = []
         for seller, own in zip(self._grid.sellers, self._play.sellers, strict=True):
-            for i, (low, high) in enumerate(
-                zip(seller.costs.low.tolist(), seller.costs.high.tolist(), strict=True)
-            ):
+            for i, (low, high) in enumerate(zip(seller.costs.low.tolist(), seller.costs.high.tolist(), strict=True)):
                 paid = summaries.price_distribution(own.price[:, i], seller.signal_mass * own.trade[:, i])
                 rows += [
-                    {
-                        "seller": seller.name,
-                        "low": low,
-                        "high": high,
-                        "price": price,
-                        "probability": probability,
-                    }
+                    {"seller": seller.name, "low": low, "high": high, "price": price, "probability": probability}
                     for price, probability in zip(paid["prices"], paid["probabilities"], strict=True)
                 ]
         return rows

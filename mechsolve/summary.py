@@ -30,6 +30,7 @@ class Optima:
     mechanism_bound: float
     with_gate: float | None = None
     custom: float | None = None  # the value of a researcher's own objective
+    accurate: bool = True  # whether her solver met its tolerances
 
 
 def summarise(instance: Instance, grid: Grid, optima: Optima, played: Play) -> dict[str, Any]:
@@ -37,14 +38,10 @@ def summarise(instance: Instance, grid: Grid, optima: Optima, played: Play) -> d
         "format": FORMAT,
         "version": __version__,
         "name": instance.name,
-        "status": "optimal" if optima.converged else "time_limit",
+        "status": ("optimal" if optima.accurate else "inaccurate") if optima.converged else "time_limit",
         "method": optima.method,
         "weights": asdict(instance.objective),
-        "grid": {
-            "costs": instance.grid.costs,
-            "values": instance.grid.values,
-            "scheme": instance.grid.scheme,
-        },
+        "grid": {"costs": instance.grid.costs, "values": instance.grid.values, "scheme": instance.grid.scheme},
         "money_scale": grid.money.scale,
         "objective": optima.algorithm,
         "bound": optima.bound,
@@ -141,17 +138,14 @@ def _theory(instance: Instance, grid: Grid, played: Play) -> dict[str, Any] | No
     alpha = instance.objective.alpha
     if alpha is None or not instance.gatekeeping:
         return None
-    return asdict(
-        virtual.compare(grid, alpha, [s.trade for s in played.sellers], [s.price for s in played.sellers])
-    )
+    return asdict(virtual.compare(grid, alpha, [s.trade for s in played.sellers], [s.price for s in played.sellers]))
 
 
 def _grid_notes(grid: Grid) -> list[str]:
     crowded = [
         seller.name
         for seller in grid.sellers
-        if len(seller.costs) >= 10
-        and (seller.costs.mass * (seller.costs.low < seller.costs.high)).max() > 0.5
+        if len(seller.costs) >= 10 and (seller.costs.mass * (seller.costs.low < seller.costs.high)).max() > 0.5
     ]
     advice = 'so the grid error may be large: set grid.spacing = "mass".'
     return [f"One cell holds most of the probability of {crowded[0]}'s cost, {advice}"] if crowded else []

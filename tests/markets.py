@@ -36,9 +36,7 @@ def uniform_market(count=1, size=50, scheme="cells", signal="none", **options):
 
 
 def common_market(count, value=1, size=50, cost=UNIFORM, **options):
-    return mechsolve.build(
-        [{"cost": cost, "count": count}], values={"common": value}, grid=grid(size), **options
-    )
+    return mechsolve.build([{"cost": cost, "count": count}], values={"common": value}, grid=grid(size), **options)
 
 
 def random_finite(random, most=4, whole=True):
@@ -65,9 +63,7 @@ def random_document(seed, continuous=False, signals=False):
             "high": low + int(random.integers(2, 7)),
         }
         if random.random() < 0.4 and count < 3:
-            return {
-                "mixture": [{"weight": 0.7, **smooth}, {"weight": 0.3, **random_finite(random, 1, whole)}]
-            }
+            return {"mixture": [{"weight": 0.7, **smooth}, {"weight": 0.3, **random_finite(random, 1, whole)}]}
         return smooth
 
     def seller():
@@ -87,12 +83,7 @@ def random_document(seed, continuous=False, signals=False):
         if count > 1 and sellers[1] is sellers[0]:
             rows = np.vstack([rows, rows[:, [1, 0, 2][:count]]])
         values = {"rows": rows.tolist()}
-    return {
-        "sellers": sellers,
-        "values": values,
-        "objective": OBJECTIVES[seed % len(OBJECTIVES)],
-        "grid": grid(3),
-    }
+    return {"sellers": sellers, "values": values, "objective": OBJECTIVES[seed % len(OBJECTIVES)], "grid": grid(3)}
 
 
 def random_market(seed, objective=None, **options):

@@ -150,7 +150,7 @@ def test_no_gains_from_trade(method, cost, value):
 
 def test_the_cost_of_obedience_on_cells_vanishes_under_refinement():
     def equivalence(size):
-        instance = mechsolve.build([{"cost": UNIFORM, "value": beta(2, 3)}], objective={"alpha": 0}, grid=grid(size))
+        instance = mechsolve.build([{"cost": beta(2, 2), "value": UNIFORM}], objective={"alpha": 0}, grid=grid(size))
         return checked(instance)["equivalence"]
 
     coarse, fine = equivalence(10), equivalence(40)

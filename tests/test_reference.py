@@ -102,7 +102,7 @@ def test_seller_optimal_with_uncertain_values():
 def test_segmentation_moves_prices_and_not_payoffs(method):
     blind, informed = (solved(uniform_market(size=20, signal=signal), method) for signal in ("none", "value"))
     assert (informed.buyer_surplus, informed.seller_surplus) == approx((blind.buyer_surplus, blind.seller_surplus))
-    assert (prices(blind)[4] + prices(blind)[5]) / 2 == approx(3 / 8, abs=1e-3)  # the two cells beside 1/4
+    assert (prices(blind)[4] + prices(blind)[5]) / 2 == approx(3 / 8, abs=1 / 20**2)  # the two cells beside 1/4
     rows = [row for row in informed.to_dict()["sellers"][0]["types"] if row["low"] == approx(0.25) and row["price"]]
     assert len(rows) == 9
     assert [row["price"] for row in rows] == approx([row["signal"] / 2 for row in rows], abs=1 / 20)

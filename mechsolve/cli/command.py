@@ -35,42 +35,27 @@ class Reply:
 class Job:
     """The arguments of every command that takes an instance."""
 
-    instance: Annotated[
-        str, Argument(metavar="INSTANCE", help="A TOML file, or a name from `mechsolve list`.")
-    ]
+    instance: Annotated[str, Argument(metavar="INSTANCE", help="A TOML file, or a name from `mechsolve list`.")]
     alpha: Annotated[str | None, Option(metavar="NUMBER", help="Maximise alpha*BS + (1 - alpha)*TS.")] = None
     seller_share: Annotated[
         str | None, Option("--lambda", metavar="NUMBER", help="Maximise (1 - lambda)*TS + lambda*SS.")
     ] = None
     grid: Annotated[int | None, Option(metavar="N", help="Cells for costs and for values.")] = None
-    scheme: Annotated[
-        str | None, Option(metavar="NAME", help="cells or points; converge also takes both.")
-    ] = None
+    scheme: Annotated[str | None, Option(metavar="NAME", help="cells or points; converge also takes both.")] = None
     settings: Annotated[
-        list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="Override a key, as in sellers.0.count=3."),
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key, as in sellers.0.count=3.")
     ] = None
     method: Annotated[str, Option(metavar="NAME", help="auto, full, decomposed or cvxpy.")] = "auto"
-    gap: Annotated[
-        float | None, Option(metavar="SHARE", help="Relative gap at which to stop. [default: 1e-6]")
-    ] = None
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each solve. [default: 600]")] = (
-        None
-    )
-    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write. [default: results/INSTANCE]")] = (
-        None
-    )
+    gap: Annotated[float | None, Option(metavar="SHARE", help="Relative gap at which to stop. [default: 1e-6]")] = None
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each solve. [default: 600]")] = None
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write. [default: results/INSTANCE]")] = None
 
     def load(self, more: dict[str, Any] | None = None) -> "Instance":
         from mechsolve.files.instance import load, parse_setting
 
         if self.alpha is not None and self.seller_share is not None:
             raise InputError("--alpha and --lambda are both given", "Keep one.")
-        flags = {
-            "objective.alpha": self.alpha,
-            "objective.lambda": self.seller_share,
-            "grid.scheme": self.scheme,
-        }
+        flags = {"objective.alpha": self.alpha, "objective.lambda": self.seller_share, "grid.scheme": self.scheme}
         flags_and_grid = flags | {"grid.costs": self.grid, "grid.values": self.grid}
         changes = {key: value for key, value in flags_and_grid.items() if value is not None}
         changes |= {key: parse_setting(value) for key, value in assignments("--set", self.settings).items()}
@@ -113,11 +98,7 @@ def command(function: Callable[..., Reply]) -> Callable[..., None]:
             warn("Interrupted.")
             raise typer.Exit(130) from None
         except (MechsolveError, MemoryError) as caught:
-            error = (
-                caught
-                if isinstance(caught, MechsolveError)
-                else InputError("out of memory", "Use a coarser grid.")
-            )
+            error = caught if isinstance(caught, MechsolveError) else InputError("out of memory", "Use a coarser grid.")
             warn(f"Error: {error.cause}.")
             warn(error.remedy)
             if as_json:
@@ -144,7 +125,7 @@ def _show(reply: Reply, as_json: bool) -> None:
 
     from mechsolve.report.terminal import as_text, page
 
-    screen = page(screen, reply.folder and f"Saved in {reply.folder}")
+    screen = page(screen, f"Saved in {reply.folder}" if reply.folder else None)
     if sys.stdout.isatty():
         Console().print(screen)
     else:
@@ -159,9 +140,7 @@ def assignments(flag: str, given: list[str] | None) -> dict[str, str]:
     pairs = [text.partition("=") for text in given or ()]
     for key, equals, _ in pairs:
         if not equals or not key.strip():
-            raise InputError(
-                f"{flag} {key} is not of the form KEY=VALUE", f"Write it like {flag} objective.alpha=0.5."
-            )
+            raise InputError(f"{flag} {key} is not of the form KEY=VALUE", f"Write it like {flag} objective.alpha=0.5.")
     return {key.strip(): value for key, _, value in pairs}
 
 
@@ -198,5 +177,7 @@ def progress(doing: str) -> Iterator[Callable[[str], None]]:
     def line() -> str:
         return f"{doing}: {time.monotonic() - started:.1f} s{detail[0]}"
 
-    with Live(console=Console(stderr=True), get_renderable=line, transient=True, redirect_stdout=False):
+    with Live(
+        console=Console(stderr=True, highlight=False), get_renderable=line, transient=True, redirect_stdout=False
+    ):
         yield tell

@@ -9,9 +9,7 @@ import typer
 from mechsolve.cli import markets, results, studies
 from mechsolve.version import __version__
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
 def _version(wanted: bool) -> None:
@@ -60,9 +58,7 @@ def run() -> None:
     try:
         app(prog_name="mechsolve")
     except SystemExit as stop:
-        if (
-            stop.code == 130
-        ):  # a solver thread may still be running, and a normal exit would pull the floor from it
+        if stop.code == 130:  # a solver thread may still be running, and a normal exit would pull the floor from it
             sys.stdout.flush()
             sys.stderr.flush()
             os._exit(130)

@@ -26,9 +26,7 @@ def solve(
     instance = job.load()
     markets = [merged(instance, *pair_of_names(merge)), instance] if merge else [instance]
     with progress("solving") as tell:
-        solutions = [
-            pipeline.solve(own, **job.solving, progress=lambda gap: tell(f"gap {gap:.1e}")) for own in markets
-        ]
+        solutions = [pipeline.solve(own, **job.solving, progress=lambda gap: tell(f"gap {gap:.1e}")) for own in markets]
         tell("saving")
         solutions[0].save(job.folder, report)
     summary, *earlier = (solution._summary for solution in solutions)

@@ -16,15 +16,9 @@ Folder = Annotated[Path, Argument(metavar="DIR", help="A folder that `mechsolve 
 def recommend(
     folder: Folder,
     values: Annotated[str | None, Option(metavar="V1,V2", help="The buyer's value for each product.")] = None,
-    prices: Annotated[
-        str | None, Option(metavar="P1,P2", help="Each seller's price; inf for no offer.")
-    ] = None,
-    signals: Annotated[
-        str | None, Option(metavar="S1,S2", help="Each seller's signal, if the rule needs it.")
-    ] = None,
-    file: Annotated[
-        Path | None, Option(metavar="TABLE", help="Queries in columns value_NAME and price_NAME.")
-    ] = None,
+    prices: Annotated[str | None, Option(metavar="P1,P2", help="Each seller's price; inf for no offer.")] = None,
+    signals: Annotated[str | None, Option(metavar="S1,S2", help="Each seller's signal, if the rule needs it.")] = None,
+    file: Annotated[Path | None, Option(metavar="TABLE", help="Queries in columns value_NAME and price_NAME.")] = None,
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="How to read it, as in decimal=,")
     ] = None,
@@ -33,9 +27,7 @@ def recommend(
     from mechsolve.rule.file import load_rule
 
     if (file is None) == (values is None and prices is None) or (values is None) != (prices is None):
-        raise InputError(
-            "the query is missing, incomplete or given twice", "Give --values and --prices, or --file."
-        )
+        raise InputError("the query is missing, incomplete or given twice", "Give --values and --prices, or --file.")
     rule = load_rule(folder)
     extra: dict[str, Any] = {}
     if file is not None:
@@ -52,19 +44,14 @@ def recommend(
         stated = None if signals is None else [part.strip() or None for part in signals.split(",")]
         shares = rule.recommend(_numbers("--values", str(values)), _numbers("--prices", str(prices)), stated)
     nothing = (1 - shares.sum(axis=-1)).clip(0).round(12)
-    data = {
-        "sellers": list(rule.sellers),
-        "probabilities": shares.tolist(),
-        "nothing": nothing.tolist(),
-    } | extra
+    data = {"sellers": list(rule.sellers), "probabilities": shares.tolist(), "nothing": nothing.tolist()} | extra
     return Reply(data, _one_answer if file is None else _many_answers)
 
 
 def _numbers(flag: str, given: str) -> list[float]:
     try:
         return [
-            float(top) / float(bottom or 1)
-            for top, _, bottom in (part.partition("/") for part in given.split(","))
+            float(top) / float(bottom or 1) for top, _, bottom in (part.partition("/") for part in given.split(","))
         ]
     except (ValueError, ZeroDivisionError):
         raise InputError(f"{flag} {given} is not a list of numbers", f"Write it like {flag} 5,5.5.") from None
@@ -73,9 +60,7 @@ def _numbers(flag: str, given: str) -> list[float]:
 def _one_answer(data: dict[str, Any]) -> str:
     names = [*map(printable, data["sellers"]), "(nothing)"]
     shares = [*data["probabilities"], data["nothing"]]
-    return "\n".join(
-        f"{name:<{max(map(len, names))}}  {share:.6g}" for name, share in zip(names, shares, strict=True)
-    )
+    return "\n".join(f"{name:<{max(map(len, names))}}  {share:.6g}" for name, share in zip(names, shares, strict=True))
 
 
 def _many_answers(data: dict[str, Any]) -> str:
@@ -105,9 +90,7 @@ def verify(folder: Folder) -> Reply:
 def inspect(
     folder: Folder,
     seller: Annotated[str | None, Option(metavar="NAME", help="Show only this seller.")] = None,
-    family: Annotated[
-        str | None, Option(metavar="NAME", help="Show only this family, such as obedience.")
-    ] = None,
+    family: Annotated[str | None, Option(metavar="NAME", help="Show only this family, such as obedience.")] = None,
     ranges: Annotated[bool, Option(help="Solve again for the range of BS and SS over all optima.")] = True,
 ) -> Reply:
     """Explain which constraints bind, and what they cost."""
@@ -115,6 +98,4 @@ def inspect(
     from mechsolve.studies import inspection
 
     with progress("inspecting"):
-        return Reply(
-            inspection.inspect(folder, seller=seller, family=family, ranges=ranges), screens.inspection
-        )
+        return Reply(inspection.inspect(folder, seller=seller, family=family, ranges=ranges), screens.inspection)

@@ -27,9 +27,7 @@ def converge(
     try:
         sizes = [int(size) for size in grids.split(",")]
     except ValueError:
-        raise InputError(
-            f"--grids {grids} is not a list of whole numbers", "Write it like --grids 20,40,80."
-        ) from None
+        raise InputError(f"--grids {grids} is not a list of whole numbers", "Write it like --grids 20,40,80.") from None
     instance = replace(job, scheme=None).load()
     with progress("converging"):
         result = mechsolve.converge(instance, sizes, scheme=job.scheme, out=job.folder, **job.solving)
@@ -42,9 +40,7 @@ def sweep(
     vary: Annotated[
         list[str] | None, Option(metavar="KEY=VALUES", help="low:high:count, or a list; may repeat.")
     ] = None,
-    bertrand: Annotated[
-        bool, Option("--bertrand", help="Add the market with no algorithm, and the ratio.")
-    ] = False,
+    bertrand: Annotated[bool, Option("--bertrand", help="Add the market with no algorithm, and the ratio.")] = False,
     jobs: Annotated[int | None, Option(metavar="N", help="Local processes. [default: one per core]")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Use this dask cluster.")] = None,
 ) -> Reply:
@@ -66,8 +62,7 @@ def sweep(
 
 @command
 def frontier(
-    job: Job,
-    tolerance: Annotated[float, Option(metavar="SHARE", help="Of the greatest total surplus.")] = 1e-3,
+    job: Job, tolerance: Annotated[float, Option(metavar="SHARE", help="Of the greatest total surplus.")] = 1e-3
 ) -> Reply:
     """Trace the payoffs that algorithms and mechanisms can attain."""
     instance = job.load()
@@ -86,9 +81,7 @@ def bertrand(job: Job, merge: Merge = None) -> Reply:
             instance, merge=pair_of_names(merge) if merge else None, out=job.folder, **job.solving
         )
     markets = [result, result["before"]] if merge else [result]
-    status = (
-        exit_status([own["algorithm"] for own in markets]) if all(own["verified"] for own in markets) else 1
-    )
+    status = exit_status([own["algorithm"] for own in markets]) if all(own["verified"] for own in markets) else 1
     return _reply("bertrand", result, status, job.folder)
 
 
@@ -110,9 +103,7 @@ def segment(
 
 
 @command
-def paper(
-    out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("results/paper"),
-) -> Reply:
+def paper(out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("results/paper")) -> Reply:
     """Recompute every result of the paper, and redraw its figures."""
     with progress("recomputing"):
         result = mechsolve.paper(out=out)

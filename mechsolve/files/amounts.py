@@ -4,9 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-MISSING = frozenset(
-    ["", "-", "–", "—", ".", "?", "#n/a", "<na>", "n/a", "n.a.", "na", "nan", "none", "null", "\\n"]
-)
+MISSING = frozenset(["", "-", "–", "—", ".", "?", "#n/a", "<na>", "n/a", "n.a.", "na", "nan", "none", "null", "\\n"])
 
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|BRL|kr\.?|zł)"
 _AMOUNT = re.compile(
@@ -15,14 +13,13 @@ _AMOUNT = re.compile(
 )
 _WELL_FORMED = {
     mark: re.compile(
-        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+|[1-9][0-9]?(?:{re.escape(other)}[0-9]{{2}})+[{other}][0-9]{{3}})"
+        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+"  # no groups, or groups of three
+        rf"|[1-9][0-9]?(?:[{other}][0-9]{{2}})+[{other}][0-9]{{3}})"  # or lakhs and crores
         rf"(?:[{mark}][0-9]*)?"
     )
     for mark, other in (".,", ",.")
 }
-_PLAIN_MARKS = str.maketrans(
-    {"−": "-", "–": "-", "’": "'", "\u200b": "", "\ufeff": "", "\u200e": "", "\u200f": ""}
-)
+_PLAIN_MARKS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": "", "\ufeff": "", "\u200e": "", "\u200f": ""})
 
 
 def tidy(cell: str) -> str:

@@ -12,6 +12,7 @@ from mechsolve.files import schema
 from mechsolve.files.schema import under
 from mechsolve.files.sheet import read_sheet
 from mechsolve.files.table import Columns, read_columns
+from mechsolve.files.text import GUESS_NOTE
 from mechsolve.market.distributions import Continuous, Distribution, Finite, Minimum, Mixture
 from mechsolve.market.families import settle
 
@@ -29,17 +30,13 @@ class Reader:
     def distribution(self, given: Any, depth: int = 0) -> Distribution:
         limits.require_at_most(depth, limits.NESTING, "levels of nested mixtures and minima", "Flatten them.")
         self._components += depth > 0
-        limits.require_at_most(
-            self._components, limits.COMPONENTS, "components of mixtures and minima", "Use fewer."
-        )
+        limits.require_at_most(self._components, limits.COMPONENTS, "components of mixtures and minima", "Use fewer.")
         if _is_scipy(given):
             given = {"dist": given}
         elif hasattr(given, "__array__") and np.ndim(given) > 0:
             given = {"observations": given}
         elif isinstance(given, list | tuple):
-            raise InputError(
-                "a bare list is not a distribution", "Write { points = [...] }, or pass a numpy array."
-            )
+            raise InputError("a bare list is not a distribution", "Write { points = [...] }, or pass a numpy array.")
         if not isinstance(given, dict):
             return Finite([schema.number(given)])
 
@@ -54,9 +51,7 @@ class Reader:
                 seen = schema.read(schema.ObservationsKeys, given)
                 with under("weights"):
                     weights = (
-                        seen.weights
-                        if seen.weights is None
-                        else schema.weights(seen.weights, len(seen.observations))
+                        seen.weights if seen.weights is None else schema.weights(seen.weights, len(seen.observations))
                     )
                 return Finite(seen.observations, weights, observed=True)
             case "mixture":
@@ -79,7 +74,8 @@ class Reader:
             with np.errstate(all="ignore"):
                 amounts = amounts / table.numbers[:, 1]
             if (undefined := ~(np.abs(amounts) <= schema.LARGEST_AMOUNT)).any():
-                problem = f"{keys.file}: row {table.row_numbers[undefined.argmax()]} divides by zero in '{keys.divide_by}'"
+                row = table.row_numbers[undefined.argmax()]
+                problem = f"{keys.file}: row {row} divides by zero in '{keys.divide_by}'"
                 raise InputError(problem, "Correct or remove that row.")
         return amounts, weights, table.texts
 
@@ -91,17 +87,15 @@ class Reader:
             table = read_columns(sheet, numeric, textual, keys.decimal, keys.missing)
             weights = table.numbers[:, -1] if keys.weight else np.ones(len(table.numbers))
             if weights.min() < 0:
-                problem = (
-                    f"row {table.row_numbers[weights.argmin()]} has a negative weight in '{keys.weight}'"
-                )
+                problem = f"row {table.row_numbers[weights.argmin()]} has a negative weight in '{keys.weight}'"
                 raise InputError(problem, "Weights must be 0 or more.")
             schema.weights(weights, len(weights))
         except InputError as error:
             raise error.at(keys.file) from None
+        if sheet.guessed_encoding and not all("".join(column).isascii() for column in table.texts.values()):
+            self.notes.append(f"{keys.file} {GUESS_NOTE}")
         if table.dropped:
-            self.notes.append(
-                f"{keys.file}: dropped {table.dropped} of {len(sheet.rows)} rows for missing cells."
-            )
+            self.notes.append(f"{keys.file}: dropped {table.dropped} of {len(sheet.rows)} rows for missing cells.")
         return table, weights
 
     def _mixture(self, given: list[dict[str, Any]], depth: int) -> Distribution:
@@ -109,14 +103,10 @@ class Reader:
         for k, part in enumerate(given):
             with under(f"mixture.{k}"):
                 if "weight" not in part:
-                    raise InputError(
-                        "'weight' is missing", "Give every component a weight; they must sum to 1."
-                    )
+                    raise InputError("'weight' is missing", "Give every component a weight; they must sum to 1.")
                 with under("weight"):
                     weights.append(schema.number(part["weight"]))
-                parts.append(
-                    self.distribution({key: v for key, v in part.items() if key != "weight"}, depth + 1)
-                )
+                parts.append(self.distribution({key: v for key, v in part.items() if key != "weight"}, depth + 1))
         with under("mixture"):
             return Mixture(parts, schema.probabilities(np.array(weights), len(weights)).tolist())
 
@@ -158,10 +148,6 @@ def _discrete(frozen: Any, bounds: dict[str, Any]) -> Distribution:
     low = max(floor, schema.number(bounds["low"])) if "low" in bounds else floor
     high = min(ceiling, schema.number(bounds["high"])) if "high" in bounds else ceiling
     if not 0 <= high - low <= limits.GRID:
-        raise InputError(
-            "its support is unbounded, empty or too wide", "Check its parameters, and give low and high."
-        )
+        raise InputError("its support is unbounded, empty or too wide", "Check its parameters, and give low and high.")
     points = np.arange(np.ceil(low), np.floor(high) + 1)
-    return Finite(
-        points, schema.weights(frozen.pmf(points), len(points)) if len(points) else schema.array([], 1)
-    )
+    return Finite(points, schema.weights(frozen.pmf(points), len(points)) if len(points) else schema.array([], 1))

@@ -26,9 +26,7 @@ def interpret(source: Source, default_name: str) -> Instance:
 def _instance(source: Source, default_name: str) -> Instance:
     stated = source.document.get("format")
     if isinstance(stated, int) and stated > schema.FORMAT:
-        raise InputError(
-            f"format {stated} is newer than this release reads ({schema.FORMAT})", "Upgrade mechsolve."
-        )
+        raise InputError(f"format {stated} is newer than this release reads ({schema.FORMAT})", "Upgrade mechsolve.")
     keys = schema.read(schema.InstanceKeys, source.document)
     reader = Reader(source.folder)
     with under("objective"):
@@ -36,11 +34,7 @@ def _instance(source: Source, default_name: str) -> Instance:
     with under("grid"):
         grid = GridSettings(**dict(schema.read(schema.GridKeys, {} if keys.grid is None else keys.grid)))
     with under("values"):
-        form = (
-            None
-            if keys.values is None
-            else schema.choose_form(schema.require_table(keys.values), _VALUE_FORMS)
-        )
+        form = None if keys.values is None else schema.choose_form(schema.require_table(keys.values), _VALUE_FORMS)
     sellers, counts = _sellers(keys.sellers, reader, own_values=form in (None, "correlation"))
 
     wanted = sorted({seller.signal.column for seller in sellers if seller.signal.column is not None})
@@ -66,16 +60,7 @@ def _instance(source: Source, default_name: str) -> Instance:
             raise InputError(f"signal: there is no table of buyers with a column '{column}'", remedy)
     name = keys.name or default_name
     return Instance(
-        name,
-        sellers,
-        objective,
-        grid,
-        keys.gatekeeping,
-        common,
-        buyers,
-        correlation,
-        source,
-        tuple(reader.notes),
+        name, sellers, objective, grid, keys.gatekeeping, common, buyers, correlation, source, tuple(reader.notes)
     )
 
 
@@ -83,9 +68,7 @@ def _objective(given: Any) -> Objective:
     keys = schema.read(schema.ObjectiveKeys, given)
     weighted = keys.buyer is not None or keys.seller is not None
     if (keys.alpha is not None) + (keys.seller_share is not None) + weighted > 1:
-        raise InputError(
-            "it is stated in more than one way", "Keep one of alpha, lambda, or buyer and seller."
-        )
+        raise InputError("it is stated in more than one way", "Keep one of alpha, lambda, or buyer and seller.")
     if weighted:
         if keys.buyer is None or keys.seller is None:
             raise InputError("one of the weights is missing", "Give both buyer and seller.")
@@ -99,9 +82,7 @@ def _objective(given: Any) -> Objective:
             )
         return Objective.from_lambda(keys.seller_share)
     if keys.alpha is not None and keys.alpha < 0:
-        raise InputError(
-            f"alpha = {keys.alpha:g} is negative", "To favour sellers use lambda, or buyer and seller."
-        )
+        raise InputError(f"alpha = {keys.alpha:g} is negative", "To favour sellers use lambda, or buyer and seller.")
     return Objective.from_alpha(1.0 if keys.alpha is None else keys.alpha)
 
 
@@ -131,9 +112,7 @@ def _sellers(entries: list[Any], reader: Reader, own_values: bool) -> tuple[tupl
     names = [seller.name for seller in sellers]
     for seller in sellers:
         if seller.signal.of is not None and seller.signal.of not in names:
-            raise InputError(
-                f"signal.of: no seller is called '{seller.signal.of}'", suggest(seller.signal.of, names)
-            )
+            raise InputError(f"signal.of: no seller is called '{seller.signal.of}'", suggest(seller.signal.of, names))
     return tuple(sellers), counts
 
 
@@ -169,23 +148,15 @@ def _buyers(given: dict[str, Any], reader: Reader, counts: list[int], wanted: li
             weights = schema.probabilities(inline.probs, len(rows))
     else:
         keys = schema.read(schema.BuyersFileKeys, given)
-        table, weights = reader.table(
-            keys, keys.columns, [name for name in wanted if name not in keys.labels]
-        )
+        table, weights = reader.table(keys, keys.columns, [name for name in wanted if name not in keys.labels])
         rows, labels = table.numbers[:, : len(keys.columns)], keys.labels | table.texts
     limits.require_at_most(len(rows), limits.TABLE_ROWS, "rows", "Merge equal rows, or use a sample.")
     for name, column in labels.items():
         if len(column) != len(rows):
-            raise InputError(
-                f"labels.{name} has {len(column)} entries for {len(rows)} rows", "Give one for each."
-            )
+            raise InputError(f"labels.{name} has {len(column)} entries for {len(rows)} rows", "Give one for each.")
     if rows.shape[1] not in (sum(counts), len(counts)):
-        raise InputError(
-            f"{rows.shape[1]} columns for {sum(counts)} sellers", "Give one column per seller, in order."
-        )
-    limits.require_at_most(
-        len(rows) * sum(counts), limits.SCENARIO_VALUES, "values (rows × sellers)", "Use fewer."
-    )
+        raise InputError(f"{rows.shape[1]} columns for {sum(counts)} sellers", "Give one column per seller, in order.")
+    limits.require_at_most(len(rows) * sum(counts), limits.SCENARIO_VALUES, "values (rows × sellers)", "Use fewer.")
     return Buyers(rows if rows.shape[1] == sum(counts) else np.repeat(rows, counts, axis=1), weights, labels)
 
 
@@ -195,14 +166,10 @@ def _correlation(given: Any, sellers: int) -> Floats | None:
     else:
         matrix = np.where(np.eye(sellers, dtype=bool), 1.0, schema.number(given))
     if matrix.shape != (sellers, sellers):
-        raise InputError(
-            f"the matrix is {matrix.shape[0]} × {matrix.shape[1]}", f"Make it {sellers} × {sellers}."
-        )
+        raise InputError(f"the matrix is {matrix.shape[0]} × {matrix.shape[1]}", f"Make it {sellers} × {sellers}.")
     if np.abs(matrix - matrix.T).max() > 1e-12 or np.abs(np.diag(matrix) - 1).max() > 1e-12:
         raise InputError("this is not a correlation matrix", "Make it symmetric, with ones on the diagonal.")
     if (least := np.linalg.eigvalsh(matrix)[0]) < -1e-10:
-        problem = f"no values can have these correlations: the matrix is not positive semidefinite (eigenvalue {least:.3g})"
-        raise InputError(
-            problem, f"Weaken them; one number for all pairs must lie in [{-1 / (sellers - 1):.3g}, 1]."
-        )
+        problem = f"impossible correlations: the matrix is not positive semidefinite (eigenvalue {least:.3g})"
+        raise InputError(problem, f"Weaken them; one number for all pairs must lie in [{-1 / (sellers - 1):.3g}, 1].")
     return None if np.array_equal(matrix, np.eye(sellers)) else matrix

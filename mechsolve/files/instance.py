@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from mechsolve import limits
 from mechsolve.errors import InputError, suggest
 from mechsolve.files.document import interpret
 from mechsolve.files.schema import FORMAT
-from mechsolve.files.text import decode, read_bytes
+from mechsolve.files.text import GUESS_NOTE, decode, is_guessed, read_bytes
 from mechsolve.market.instance import Instance, Signal, Source
 
 _PACKAGE = Path(__file__).parents[1]
@@ -21,9 +21,7 @@ _INLINE_ROWS = 1_000
 
 def bundled() -> dict[str, Path]:
     """The instances that ship with mechsolve: inside the package when installed, beside it in a checkout."""
-    folder = next(
-        place / "instances" for place in (_PACKAGE, _PACKAGE.parent) if (place / "instances").is_dir()
-    )
+    folder = next(place / "instances" for place in (_PACKAGE, _PACKAGE.parent) if (place / "instances").is_dir())
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
@@ -41,16 +39,20 @@ def load(path: str | Path, changes: Mapping[str, Any] | None = None) -> Instance
     if str(path) in known and not file.is_file():
         file = known[str(path)]
     try:
-        document = tomllib.loads(decode(read_bytes(file, limits.INSTANCE_BYTES)))
+        data = read_bytes(file, limits.INSTANCE_BYTES)
+        document = tomllib.loads(decode(data))
     except InputError as error:
         if error.cause == "no such file":
             remedy = f"Check the path, or name a bundled instance. {suggest(file.stem, known)}"
             error = InputError("no such file", remedy)
         raise error.at(str(path)) from None
     except (ValueError, RecursionError) as error:
-        remedy = "Correct it there. Use straight quotes, a point for decimals, and forward slashes in paths."
+        remedy = "Correct it there. Use straight quotes, plain spaces, decimal points, and / in paths."
         raise InputError(f"{path}: not valid TOML: {error}", remedy) from None
-    return interpret(Source(_changed(document, changes or {}), file.resolve().parent, str(path)), file.stem)
+    instance = interpret(Source(_changed(document, changes or {}), file.resolve().parent, str(path)), file.stem)
+    if is_guessed(data) and not "".join([instance.name, *(s.name for s in instance.sellers)]).isascii():
+        return replace(instance, notes=(*instance.notes, f"{path} {GUESS_NOTE}"))
+    return instance
 
 
 def build(
@@ -94,7 +96,7 @@ def describe(instance: Instance) -> dict[str, Any]:
         | {"signal": _describe_signal(seller.signal)}
         for seller in instance.sellers
     ]
-    document = {"format": FORMAT, "name": instance.name, "gatekeeping": instance.gatekeeping}
+    document: dict[str, Any] = {"format": FORMAT, "name": instance.name, "gatekeeping": instance.gatekeeping}
     document |= {"objective": asdict(instance.objective), "grid": asdict(instance.grid), "sellers": sellers}
     if instance.common is not None:
         document["values"] = {"common": instance.common.describe()}
@@ -123,17 +125,13 @@ def instance_files(instance: Instance) -> dict[str, bytes]:
     holders = [(seller, key) for seller in document["sellers"] for key in ("cost", "value")]
     for holder, key in [*holders, (document.get("values", {}), "common")]:
         if isinstance(data := holder.get(key), dict) and len(data.get("observations", ())) > _INLINE_ROWS:
-            holder[key] = set_aside([key], np.column_stack([data["observations"], data["weights"]])) | {
-                "column": key
-            }
+            holder[key] = set_aside([key], np.column_stack([data["observations"], data["weights"]])) | {"column": key}
     if instance.buyers is not None:
         values = document["values"]
         rows, probs = values.pop("rows"), values.pop("probs")
         if len(rows) > _INLINE_ROWS:
             header = [f"value_{j + 1}" for j in range(rows.shape[1])]
-            values |= set_aside(header, np.column_stack([rows, instance.buyers.weights])) | {
-                "columns": header
-            }
+            values |= set_aside(header, np.column_stack([rows, instance.buyers.weights])) | {"columns": header}
         else:
             values |= {"rows": rows.tolist(), "probs": probs.tolist()}
     return {"instance.toml": tomli_w.dumps(document).encode(errors="replace"), **files}
@@ -177,9 +175,7 @@ def _assign(holder: Any, steps: list[str], value: Any) -> None:
             holder[step] = _copied(value)
         return
     if not isinstance(holder, list):
-        raise InputError(
-            f"'{step}' cannot be set inside {repr(holder)[:40]}", "Set that whole value instead."
-        )
+        raise InputError(f"'{step}' cannot be set inside {repr(holder)[:40]}", "Set that whole value instead.")
     names = [entry.get("name") if isinstance(entry, dict) else None for entry in holder]
     numbers = [str(k) for k in range(len(holder))]
     if step == "*":
@@ -189,9 +185,7 @@ def _assign(holder: Any, steps: list[str], value: Any) -> None:
     elif len(holder) == 1 and step in ("count", "cost", "value", "signal"):
         return _assign(holder[0], steps, value)
     else:
-        raise InputError(
-            f"there is no entry '{step}'", suggest(step, [*numbers, *map(str, filter(None, names)), "*"])
-        )
+        raise InputError(f"there is no entry '{step}'", suggest(step, [*numbers, *map(str, filter(None, names)), "*"]))
     for k in chosen:
         if rest:
             _assign(holder[k], rest, value)

@@ -38,11 +38,7 @@ def read_queries(path: Path, sellers: tuple[str, ...], options: dict[str, Any]) 
     keys = schema.read(schema.FileKeys, options | {"file": path})
     try:
         sheet = read_sheet(
-            path,
-            [name for names in spellings.values() for name in names],
-            keys.sheet,
-            keys.encoding,
-            keys.transpose,
+            path, [name for names in spellings.values() for name in names], keys.sheet, keys.encoding, keys.transpose
         )
         values, prices = (
             [_required(sheet, spellings[role, j]) for j in range(len(sellers))] for role in ("value", "price")
@@ -59,11 +55,7 @@ def read_queries(path: Path, sellers: tuple[str, ...], options: dict[str, Any]) 
             [table.texts[name] if name else [None] * len(table.numbers) for name in signals], dtype=object
         ).T
     return Queries(
-        table.numbers[:, : len(sellers)],
-        table.numbers[:, len(sellers) :],
-        stated,
-        table.row_numbers,
-        table.dropped,
+        table.numbers[:, : len(sellers)], table.numbers[:, len(sellers) :], stated, table.row_numbers, table.dropped
     )
 
 
@@ -72,6 +64,4 @@ def _required(sheet: Sheet, spellings: list[str]) -> str:
         if sheet.has(name):
             return name
     found = ", ".join(filter(None, sheet.header[:12]))
-    raise InputError(
-        f"no column '{spellings[0]}' among {found}", "Give each seller columns value_NAME and price_NAME."
-    )
+    raise InputError(f"no column '{spellings[0]}' among {found}", "Give each seller columns value_NAME and price_NAME.")

@@ -32,9 +32,7 @@ def saved_json(folder: str | Path, name: str, newest: int, shape: Any) -> dict[s
 
 def _matches(content: Any, shape: Any) -> bool:
     if isinstance(shape, dict):
-        return isinstance(content, dict) and all(
-            key in content and _matches(content[key], shape[key]) for key in shape
-        )
+        return isinstance(content, dict) and all(key in content and _matches(content[key], shape[key]) for key in shape)
     if isinstance(shape, list):
         return isinstance(content, list) and all(_matches(entry, shape[0]) for entry in content)
     if shape is float or (shape == float | None and content is not None):

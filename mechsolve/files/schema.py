@@ -79,11 +79,7 @@ def _whole(given: Any) -> int:
 
 
 def _text(given: Any) -> str:
-    if (
-        isinstance(given, bool)
-        or not isinstance(given, str | int | float)
-        and not hasattr(given, "__fspath__")
-    ):
+    if isinstance(given, bool) or (not isinstance(given, str | int | float) and not hasattr(given, "__fspath__")):
         raise InputError(f"{repr(given)[:40]} is not text", "Put it in quotes.")
     return str(given)
 
@@ -214,9 +210,7 @@ def key_names(model: type[Keys]) -> list[str]:
 
 def require_table(given: Any) -> dict[str, Any]:
     if not isinstance(given, dict):
-        raise InputError(
-            f"expected a table of keys, and found {repr(given)[:40]}", "Write it as { key = value, ... }."
-        )
+        raise InputError(f"expected a table of keys, and found {repr(given)[:40]}", "Write it as { key = value, ... }.")
     return given
 
 

@@ -14,7 +14,7 @@ from typing import Any
 from mechsolve import limits
 from mechsolve.errors import InputError, suggest
 from mechsolve.files.amounts import tidy
-from mechsolve.files.text import decode, read_bytes
+from mechsolve.files.text import decode, is_guessed, read_bytes
 
 _HEADER_DEPTH = 100
 _NO_DELIMITER = "\x1f"
@@ -28,7 +28,8 @@ class Sheet:
     rows: list[list[Any]]
     numbers: list[int]
     delimiter: str | None  # None for a workbook
-    row_word: str = "row"
+    row_word: str
+    guessed_encoding: bool
 
     def position(self, name: str) -> int:
         exact = [k for k, title in enumerate(self.header) if title == name]
@@ -58,11 +59,7 @@ def cell_text(cell: Any) -> str:
 
 
 def read_sheet(
-    path: Path,
-    wanted: list[str],
-    sheet: str | None = None,
-    encoding: str | None = None,
-    transpose: bool = False,
+    path: Path, wanted: list[str], sheet: str | None = None, encoding: str | None = None, transpose: bool = False
 ) -> Sheet:
     """Read a table. Its header is the first row that names the most of the `wanted` columns."""
     data = read_bytes(path, limits.TABLE_BYTES)
@@ -80,13 +77,12 @@ def read_sheet(
     header = [cell_text(cell) for cell in rows[top]]
     kept = [k for k in range(top + 1, len(rows)) if _filled(rows[k]) and rows[k] != rows[top]]
     if not kept:
-        raise InputError(
-            "the table has no rows below its header", "Add data, or check `sheet` and `transpose`."
-        )
+        raise InputError("the table has no rows below its header", "Add data, or check `sheet` and `transpose`.")
     if delimiter and not transpose and _has_row_names(header, [rows[k] for k in kept]):
         header.insert(0, "")
+    guessed = delimiter is not None and encoding is None and is_guessed(data)
     return Sheet(
-        header, [rows[k] for k in kept], [k + 1 for k in kept], delimiter, "column" if transpose else "row"
+        header, [rows[k] for k in kept], [k + 1 for k in kept], delimiter, "column" if transpose else "row", guessed
     )
 
 
@@ -100,9 +96,7 @@ def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
         return False
     names = [row[0].strip() for row in rows]
     counted = names == [str(k + 1) for k in range(len(rows))]
-    return len(set(names)) == len(names) and (
-        counted or not any(name.lstrip("-").isdigit() for name in names)
-    )
+    return len(set(names)) == len(names) and (counted or not any(name.lstrip("-").isdigit() for name in names))
 
 
 def _transposed(rows: list[list[Any]]) -> list[list[Any]]:
@@ -120,10 +114,7 @@ def _find_header(rows: list[list[Any]], wanted: list[str]) -> tuple[int, int]:
     usual = Counter(width for width in widths if width).most_common(1)
     # A title may repeat a column's name, but it is narrower than the table.
     ranks = [
-        (
-            len(names.intersection(map(fold, row))),
-            bool(usual) and width >= max(usual[0][0] - 1, min(usual[0][0], 2)),
-        )
+        (len(names.intersection(map(fold, row))), bool(usual) and width >= max(usual[0][0] - 1, min(usual[0][0], 2)))
         for row, width in zip(head, widths, strict=True)
     ]
     best = max(ranks, default=(0, False))
@@ -155,17 +146,13 @@ def _text_rows(text: str, wanted: list[str], transpose: bool) -> tuple[list[list
     try:
         rows = list(reader)
     except csv.Error as error:
-        raise InputError(
-            f"line {reader.line_num} cannot be parsed ({error})", "Look for an unclosed quote."
-        ) from None
+        raise InputError(f"line {reader.line_num} cannot be parsed ({error})", "Look for an unclosed quote.") from None
     if reader.line_num > len(rows):  # some cell spans lines, which an unclosed quote would also cause
         try:
             all(True for _ in split(text, delimiter, strict=True))
         except csv.Error:
             line = next(k for k, row in enumerate(rows) if any("\n" in cell for cell in row)) + 1
-            raise InputError(
-                f"a quote opened near row {line} is never closed", "Close or remove it."
-            ) from None
+            raise InputError(f"a quote opened near row {line} is never closed", "Close or remove it.") from None
     return rows, delimiter
 
 
@@ -182,9 +169,7 @@ def _workbook_rows(data: bytes, sheet: str | None, wanted: list[str], transpose:
 
     try:
         unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        limits.require_at_most(
-            unpacked, limits.WORKBOOK_UNPACKED_BYTES, "bytes once unpacked", "Save it as CSV."
-        )
+        limits.require_at_most(unpacked, limits.WORKBOOK_UNPACKED_BYTES, "bytes once unpacked", "Save it as CSV.")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             pages = {page.title: page for page in book.worksheets}
@@ -194,16 +179,12 @@ def _workbook_rows(data: bytes, sheet: str | None, wanted: list[str], transpose:
                     raise InputError(f"no sheet '{sheet}'", suggest(sheet, pages))
                 page = named[0]
             else:
-                page = max(
-                    pages.values(), key=lambda page: (names_found(page), page.sheet_state == "visible")
-                )
+                page = max(pages.values(), key=lambda page: (names_found(page), page.sheet_state == "visible"))
             rows = rows_of(page, 2**20 + 1)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets zip, XML and key errors through
-        raise InputError(
-            f"not a readable .xlsx workbook ({error})", "Save it again, as .xlsx or CSV."
-        ) from None
+        raise InputError(f"not a readable .xlsx workbook ({error})", "Save it again, as .xlsx or CSV.") from None
     _require_rows(sum(map(bool, rows)) - _HEADER_DEPTH)
     return rows
 

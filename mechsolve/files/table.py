@@ -10,7 +10,9 @@ from mechsolve.arrays import Floats
 from mechsolve.errors import InputError
 from mechsolve.files import amounts
 from mechsolve.files.schema import LARGEST_AMOUNT
-from mechsolve.files.sheet import Sheet, cell_text
+from mechsolve.files.sheet import Sheet, cell_text, fold
+
+_TOTALS = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +33,11 @@ def read_columns(
 ) -> Columns:
     """Extract columns. `infinite` names those in which `inf` is allowed."""
     cells = {name: _cells(sheet, name) for name in (*numeric, *textual)}
-    _require_aligned(sheet, max(map(sheet.position, cells)))
+    _refuse_totals(sheet)
+    _require_aligned(sheet, max(map(sheet.position, cells)), dropping=missing == "drop")
     plain = {name: _plain_numbers(cells[name]) for name in numeric}
     if decimal == "," or sheet.delimiter == ";" or any(column is None for column in plain.values()):
-        typed = {
-            name: [amounts.tidy(c) if isinstance(c, str) else c for c in cells[name]] for name in numeric
-        }
+        typed = {name: [amounts.tidy(c) if isinstance(c, str) else c for c in cells[name]] for name in numeric}
         marks = _decimal_marks(sheet, typed, decimal)
         plain = {name: _typed_numbers(sheet, name, typed[name], marks[name]) for name in numeric}
     numbers = np.column_stack([np.asarray(plain[name]) for name in numeric])
@@ -45,9 +46,7 @@ def read_columns(
     for k, name in enumerate(numeric):
         huge = (np.abs(numbers[:, k]) > LARGEST_AMOUNT) & ~((numbers[:, k] == np.inf) & (name in infinite))
         if huge.any():
-            raise InputError(
-                f"{_place(sheet, int(huge.argmax()), name)} is not finite", "Give a finite amount."
-            )
+            raise InputError(f"{_place(sheet, int(huge.argmax()), name)} is not finite", "Give a finite amount.")
     # "NA" may well be a region, so only blanks and "N/A" are missing from text.
     blank = [[text.casefold() in ("", "n/a", "#n/a") for text in column] for column in texts.values()]
     absent = np.column_stack([np.isnan(numbers), *blank])
@@ -69,20 +68,31 @@ def _cells(sheet: Sheet, name: str) -> list[Any]:
 
 
 def _place(sheet: Sheet, row: int, name: str) -> str:
-    return f"{sheet.row_word} {sheet.numbers[row]}, '{name}',"
+    return f"the cell of '{name}' in {sheet.row_word} {sheet.numbers[row]}"
 
 
-def _require_aligned(sheet: Sheet, last_used: int) -> None:
+def _require_aligned(sheet: Sheet, last_used: int, dropping: bool) -> None:
     """A stray or lost delimiter shifts cells into the wrong columns, which must not pass silently."""
     if sheet.delimiter is None:
         return
-    width = len(sheet.header)
-    named = max(k for k, title in enumerate(sheet.header) if title or k == 0) + 1
+    width = max(k for k, title in enumerate(sheet.header) if title or k == 0) + 1
+    # Some writers omit trailing blanks, so a short row is only suspect if the others all end in a number.
+    ends = (row[width - 1] for row in sheet.rows if len(row) >= width)
+    short = any(len(row) < width for row in sheet.rows)
+    suspect = short and all(amounts.parse(amounts.tidy(cell), ".") is not None for cell in ends)
     for row, number in zip(sheet.rows, sheet.numbers, strict=True):
-        # Some writers omit trailing empty cells, so a short row is read as ending in blanks.
-        if len(row) > width and any(cell.strip() for cell in row[width:]):
-            problem = f"ragged rows: row {number} has {len(row)} cells and the header has {max(named, last_used + 1)}"
-            raise InputError(problem, "Put quotes around cells that contain the delimiter.")
+        too_long = len(row) > width and any(cell.strip() for cell in row[len(sheet.header) :])
+        if too_long or (len(row) < width and (suspect if len(row) > last_used else not dropping)):
+            problem = f"ragged rows: row {number} has {len(row)} cells and the header has {width}"
+            raise InputError(problem, "Give every row all its cells, and quote those that contain the delimiter.")
+
+
+def _refuse_totals(sheet: Sheet) -> None:
+    """A last row of totals would otherwise pass for one enormous buyer."""
+    first = next(cell_text(cell) for cell in sheet.rows[-1] if cell_text(cell))
+    if fold(first).rstrip(":") in _TOTALS:
+        problem = f"{sheet.row_word} {sheet.numbers[-1]} starts with '{first}', so it looks like a summary"
+        raise InputError(problem, "Delete it, or rename it if it is data.")
 
 
 def _plain_numbers(cells: list[Any]) -> Floats | None:
@@ -98,9 +108,7 @@ def _plain_numbers(cells: list[Any]) -> Floats | None:
 def _decimal_marks(sheet: Sheet, columns: dict[str, list[Any]], stated: str | None) -> dict[str, str]:
     if stated:
         return dict.fromkeys(columns, stated)
-    written = {
-        name: [c for c in dict.fromkeys(cells) if isinstance(c, str)] for name, cells in columns.items()
-    }
+    written = {name: [c for c in dict.fromkeys(cells) if isinstance(c, str)] for name, cells in columns.items()}
     found = {name: amounts.evidence(cells) for name, cells in written.items()}
     elsewhere = {mark for own in found.values() for mark in own} - {"either"}
     marks = {}

@@ -13,6 +13,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+GUESS_NOTE = "is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8."
+
+
+def is_guessed(data: bytes) -> bool:
+    """Whether `decode` has to assume a code page."""
+    unmarked = b"\0" not in data[:4096] and not data.startswith(tuple(mark for mark, _ in _MARKS))
+    return unmarked and not data.isascii() and len(data.decode(errors="ignore").encode()) < len(data)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -37,11 +45,9 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         if encoding or marked:
             remedy = "Save it as UTF-8, or correct the `encoding` key."
             raise InputError(f"not valid {encoding or marked} text", remedy) from None
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS)  # byte by byte, as files get mixed
     except (LookupError, ValueError):
-        raise InputError(
-            f"unknown encoding '{encoding}'", 'Use a name such as "cp1250" or "utf-16".'
-        ) from None
+        raise InputError(f"unknown encoding '{encoding}'", 'Use a name such as "cp1250" or "utf-16".') from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("this is not a text file", "Save it as plain text, or a table as .xlsx.")

@@ -52,9 +52,7 @@ def ask(rule: Rule, grid: Grid, scenarios: list[Ints], prices: Floats) -> Floats
     pairs = list(zip(grid.sellers, scenarios, strict=True))
     values, signals = np.column_stack([seller.value[rows] for seller, rows in pairs]), None
     if any(kind.signal_source == "given" for kind in rule.kinds):
-        signals = np.column_stack(
-            [np.array(s.signal_labels, dtype=object)[s.signal[rows]] for s, rows in pairs]
-        )
+        signals = np.column_stack([np.array(s.signal_labels, dtype=object)[s.signal[rows]] for s, rows in pairs])
     return rule.recommend(values, prices, signals)
 
 
@@ -85,10 +83,7 @@ def enumerated(rule: Rule, grid: Grid, j: int, signal: int, prices: Floats) -> D
             posting[:, :, k] = posted[heard, entries]
             weight = weight * masses[heard, entries]
         shares = ask(
-            rule,
-            grid,
-            [np.repeat(rows, len(own))] * len(grid.sellers),
-            posting.reshape(-1, len(grid.sellers)),
+            rule, grid, [np.repeat(rows, len(own))] * len(grid.sellers), posting.reshape(-1, len(grid.sellers))
         )
         sold = weight * shares[:, j].reshape(len(rows), -1)
         recommended += sum_by(own, sold.sum(axis=0))
@@ -112,16 +107,12 @@ def by_independence(rule: Rule, grid: Grid) -> list[list[Demand]]:
     copies = [len(lane) for lane in lanes.values()]
 
     step = max(CHUNK // (len(entrants) * sum(entrant.index.shape[1] for entrant in entrants)), 1)
-    chunks = (
-        [slice(k, k + step) for k in range(0, grid.scenario_count, step)] if grid.joint else [slice(None)]
-    )
+    chunks = [slice(k, k + step) for k in range(0, grid.scenario_count, step)] if grid.joint else [slice(None)]
     for draw, chance in enumerate(rule.scores.weights):
         for rows in chunks:
             scores, masses = zip(*(entrant.draws(draw, rows) for entrant in entrants), strict=True)
             if not grid.joint:
-                scores, masses = (
-                    tuple(array.reshape(1, -1) for array in arrays) for arrays in (scores, masses)
-                )
+                scores, masses = (tuple(array.reshape(1, -1) for array in arrays) for arrays in (scores, masses))
             for entrant, won in zip(entrants, contest(list(scores), list(masses), copies), strict=True):
                 entrant.record(rows, chance * won)
     demands = {
@@ -166,8 +157,6 @@ class _Entrant:
         for signal, menu in enumerate(self.kind.menus):
             prices = trial_prices(menu, self.rule)
             entries = self.rule.entries(self.j, prices, np.full(len(prices), signal))
-            recommended, value = self.totals[:, self.kind.first_slot[signal] + entries] * (
-                entries < len(menu.prices)
-            )
+            recommended, value = self.totals[:, self.kind.first_slot[signal] + entries] * (entries < len(menu.prices))
             demands.append(Demand(prices, recommended, value))
         return demands

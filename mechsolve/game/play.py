@@ -60,9 +60,7 @@ def play(rule: Rule, grid: Grid) -> Play:
     sellers, buyer_regret = [], 0.0
     buyer_surplus = seller_surplus = trade_probability = 0.0
     for j, seller in enumerate(grid.sellers):
-        rounds = [
-            _respond(grid, seller.costs, *pair) for pair in zip(rule.kind(j).menus, faced[j], strict=True)
-        ]
+        rounds = [_respond(grid, seller.costs, *pair) for pair in zip(rule.kind(j).menus, faced[j], strict=True)]
         own = SellerPlay(*np.stack([outcome for outcome, _, _ in rounds], axis=1))
         sellers.append(own)
         buyer_regret = max(buyer_regret, *(regret for _, _, regret in rounds))
@@ -113,26 +111,17 @@ def _ungated_demand(rule: Rule, grid: Grid) -> Demand:
     lowest, highest = seller.value.min(), seller.value.max()
     search, spacing = np.linspace(lowest, highest, 1_000, retstep=True)
     search = np.append(search, [lowest - 1e-10 * money.scale, lowest - 2e-9 * money.scale])
-    found = [
-        demands.enumerated(
-            rule, grid, 0, 0, np.append(demands.trial_prices(rule.kind(0).menus[0], rule), search)
-        )
-    ]
+    found = [demands.enumerated(rule, grid, 0, 0, np.append(demands.trial_prices(rule.kind(0).menus[0], rule), search))]
     costs = np.unique([seller.costs.low, seller.costs.high])
     costs = costs[costs < highest]
     latest = demands.enumerated(rule, grid, 0, 0, search)
     for _ in range(4 if len(costs) else 0):
         best = latest.prices[_best_offer(latest.prices, _sales(grid, latest), costs)[1]]
-        latest = demands.enumerated(
-            rule, grid, 0, 0, np.unique(best[:, None] + spacing * np.linspace(-1, 1, 9))
-        )
+        latest = demands.enumerated(rule, grid, 0, 0, np.unique(best[:, None] + spacing * np.linspace(-1, 1, 9)))
         found.append(latest)
         spacing /= 4
     return Demand(
-        *(
-            np.concatenate([getattr(part, name) for part in found])
-            for name in ("prices", "recommended", "value")
-        )
+        *(np.concatenate([getattr(part, name) for part in found]) for name in ("prices", "recommended", "value"))
     )
 
 
@@ -147,7 +136,7 @@ def _gains(grid: Grid, demand: Demand) -> tuple[Floats, Floats]:
 
 
 def _sales(grid: Grid, demand: Demand) -> Floats:
-    """The most that a deviating seller can hope to sell: after "buy" always, and whenever the buyer would defy "do not"."""
+    """The most that a deviating seller can sell: after "buy", and after "do not buy" if the buyer would defy it."""
     defiant = _gains(grid, demand)[1] > 1e-2 * TOLERANCE * grid.money.scale
     return np.where(defiant, 1.0, demand.recommended)
 
@@ -175,22 +164,13 @@ def _respond(grid: Grid, costs: Cells, menu: Menu, demand: Demand) -> tuple[Floa
     advised, unadvised = _gains(grid, demand)
     price = menu.type_prices
     paid = np.where(active, price, 0.0)
-    trade, value, surplus = (
-        array[menu.posted] * active for array in (demand.recommended, demand.value, advised)
-    )
+    trade, value, surplus = (array[menu.posted] * active for array in (demand.recommended, demand.value, advised))
     # Profit is linear in cost and the best deviation convex, so a cell's worst regret is at one of its ends.
     ends, index = np.unique([costs.low, costs.high], return_inverse=True)
     best = np.maximum(_best_offer(demand.prices, _sales(grid, demand), ends)[0], 0)[index.reshape(2, -1)]
     regret = np.maximum((best - (paid - [costs.low, costs.high]) * trade).max(axis=0), 0)
     on_path = np.maximum(-advised, 0)[: len(menu.prices)] + np.maximum(unadvised, 0)[: len(menu.prices)]
-    outcome = [
-        price,
-        trade,
-        value + grid.money.origin * trade,
-        paid * trade,
-        (paid - costs.mean) * trade,
-        regret,
-    ]
+    outcome = [price, trade, value + grid.money.origin * trade, paid * trade, (paid - costs.mean) * trade, regret]
     return np.array(outcome), surplus, float(on_path.max(initial=0))
 
 
@@ -198,9 +178,7 @@ def simulation_agrees(rule: Rule, grid: Grid, sellers: list[SellerPlay]) -> bool
     """Whether seeded draws through `recommend` match each seller's computed sales, value and revenue."""
     random = np.random.default_rng(0)
     count = int(np.clip(_SIMULATION_BUDGET // demands.query_cost(rule), 500, 20_000))
-    scenarios = [
-        random.choice(len(s.weight), count, p=s.weight) for s in grid.sellers[: 1 if grid.joint else None]
-    ]
+    scenarios = [random.choice(len(s.weight), count, p=s.weight) for s in grid.sellers[: 1 if grid.joint else None]]
     scenarios *= len(grid.sellers) // len(scenarios)
     prices = np.column_stack(
         [
@@ -213,17 +191,10 @@ def simulation_agrees(rule: Rule, grid: Grid, sellers: list[SellerPlay]) -> bool
         offered, trade = own.price[np.isfinite(own.price)], (seller.type_mass * own.trade).sum()
         checks = [(np.ones(count), trade, 0.0, 1.0)]
         checks.append(
-            (
-                seller.value[scenarios[j]],
-                (seller.type_mass * own.value).sum(),
-                seller.value.min(),
-                seller.value.max(),
-            )
+            (seller.value[scenarios[j]], (seller.type_mass * own.value).sum(), seller.value.min(), seller.value.max())
         )
         if len(offered):
-            checks.append(
-                (prices[:, j], (seller.type_mass * own.revenue).sum(), offered.min(), offered.max())
-            )
+            checks.append((prices[:, j], (seller.type_mass * own.revenue).sum(), offered.min(), offered.max()))
         for amounts, expected, low, high in checks:
             width = max(high - low, 1e-6 * grid.money.scale)
             mean = (expected - low * trade) / width

@@ -79,9 +79,7 @@ def group(cells: Cells, count: int, pins: Floats) -> Cells:
     if len(cells) <= count:
         return cells
     steps = np.sqrt(cells.mass * np.gradient(cells.mean))
-    labels = ((np.cumsum(steps) - steps / 2) / steps.sum() * max(count - len(pins), 1) * (1 - 1e-12)).astype(
-        int
-    )
+    labels = ((np.cumsum(steps) - steps / 2) / steps.sum() * max(count - len(pins), 1) * (1 - 1e-12)).astype(int)
     first = np.flatnonzero(np.diff(labels + np.searchsorted(pins, cells.high), prepend=-1))
     low, high = cells.low[first], np.maximum.reduceat(cells.high, first)
     mass = np.add.reduceat(cells.mass, first)

@@ -45,10 +45,7 @@ def copula_table(
 
     weights = _integrate(node_weights, masses)
     means = np.column_stack(
-        [
-            _integrate(node_weights, [*masses[:j], moment, *masses[j + 1 :]])
-            for j, moment in enumerate(moments)
-        ]
+        [_integrate(node_weights, [*masses[:j], moment, *masses[j + 1 :]]) for j, moment in enumerate(moments)]
     )
     return weights, means / np.maximum(weights, 1e-300)[:, None]
 

@@ -47,16 +47,12 @@ def discretise(instance: Instance) -> Grid:
     return Grid(sellers, joint, groups, money, instance.gatekeeping)
 
 
-def _tabled_values(
-    instance: Instance, buyers: Buyers
-) -> tuple[tuple[SellerGrid, ...], dict[str, np.ndarray]]:
+def _tabled_values(instance: Instance, buyers: Buyers) -> tuple[tuple[SellerGrid, ...], dict[str, np.ndarray]]:
     possible = buyers.weights > NEGLIGIBLE_MASS * buyers.weights.sum()
     texts = {name: np.array(column)[possible] for name, column in buyers.labels.items()}
     used = sorted({s.signal.column for s in instance.sellers if s.signal.column is not None})
     rows = buyers.rows[possible]
-    labels, first = label_rows(
-        np.column_stack([rows, *(np.unique(texts[n], return_inverse=True)[1] for n in used)])
-    )
+    labels, first = label_rows(np.column_stack([rows, *(np.unique(texts[n], return_inverse=True)[1] for n in used)]))
     weight = sum_by(labels, buyers.weights[possible] / buyers.weights.sum())
     silent = np.zeros(len(first), dtype=np.int64)
     sellers = tuple(
@@ -67,13 +63,11 @@ def _tabled_values(
 
 
 def _distributed_values(instance: Instance) -> tuple[SellerGrid, ...]:
-    marginals = [own for seller in instance.sellers if (own := seller.value or instance.common)]
+    marginals = [value for seller in instance.sellers if (value := seller.value or instance.common)]
     cut: dict[tuple[int, tuple[float, ...]], Cells] = {}
     cells, sellers = [], []
     for j, (seller, marginal) in enumerate(zip(instance.sellers, marginals, strict=True)):
-        watchers = [
-            s for k, s in enumerate(instance.sellers) if instance.common or signalled(instance, k) == j
-        ]
+        watchers = [s for k, s in enumerate(instance.sellers) if instance.common or signalled(instance, k) == j]
         pins = {edge for watcher in watchers for edge in watcher.signal.cuts}.union(instance.grid.value_edges)
         key = (id(marginal), tuple(sorted(pins)))
         if key not in cut:
@@ -82,9 +76,7 @@ def _distributed_values(instance: Instance) -> tuple[SellerGrid, ...]:
         level = np.arange(len(own))
         bins = own if marginal.has_density else None
         cells.append(own)
-        sellers.append(
-            SellerGrid(seller.name, _UNCUT, own.mass, own.mean, level, 0 * level, value_cells=bins)
-        )
+        sellers.append(SellerGrid(seller.name, _UNCUT, own.mass, own.mean, level, 0 * level, value_cells=bins))
     if instance.correlation is None:
         return tuple(sellers)
 
@@ -95,8 +87,8 @@ def _distributed_values(instance: Instance) -> tuple[SellerGrid, ...]:
     for j, (own, level) in enumerate(zip(cells, levels, strict=True)):
         held = own[level[kept]]
         margin = 1e-9 * (held.high - held.low)
-        value = np.clip(means[kept, j], held.low + margin, held.high - margin)
-        sellers[j] = replace(sellers[j].on_rows(level[kept], weight), value=value)
+        inside = np.clip(means[kept, j], held.low + margin, held.high - margin)
+        sellers[j] = replace(sellers[j].on_rows(level[kept], weight), value=inside)
     return tuple(sellers)
 
 

@@ -56,9 +56,7 @@ def expectations(grid: Grid, table: StateTable, j: int) -> tuple[Floats, Floats]
     for k, rival in enumerate(grid.sellers):
         if k != j:
             rivals *= rival.costs.mass[profiles[k]]
-    sold = (
-        table.probabilities[:, :, j] * rivals * (seller.weight / seller.signal_mass[seller.signal])[:, None]
-    )
+    sold = table.probabilities[:, :, j] * rivals * (seller.weight / seller.signal_mass[seller.signal])[:, None]
     types = seller.signal[:, None] * len(seller.costs) + profiles[j]
     delivered = sold * grid.money.normalise(seller.value)[:, None]
     return sum_by(types, sold).reshape(seller.shape), sum_by(types, delivered).reshape(seller.shape)

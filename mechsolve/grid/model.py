@@ -48,9 +48,7 @@ class SellerGrid:
         return self.level * self.shape[0] + self.signal
 
     def on_rows(self, rows: Ints, weight: Floats) -> "SellerGrid":
-        return replace(
-            self, weight=weight, value=self.value[rows], level=self.level[rows], signal=self.signal[rows]
-        )
+        return replace(self, weight=weight, value=self.value[rows], level=self.level[rows], signal=self.signal[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +109,4 @@ def product_rows(sizes: list[int]) -> list[Ints]:
 
 def require_scenarios(count: int, sellers: int) -> None:
     what = "entries in the joint table of values and signals (scenarios × sellers)"
-    limits.require_at_most(
-        count * sellers, limits.SCENARIO_VALUES, what, "Lower grid.values, or use fewer rows."
-    )
+    limits.require_at_most(count * sellers, limits.SCENARIO_VALUES, what, "Lower grid.values, or use fewer rows.")

@@ -26,9 +26,7 @@ def add_signals(
     for j, seller in enumerate(instance.sellers):
         signal, about = seller.signal, result[signalled(instance, j)]
         if signal.kind == "value":
-            result[j] = _observing(
-                result[j], about.value_cells.mean[about.level] if about.value_cells else about.value
-            )
+            result[j] = _observing(result[j], about.value_cells.mean[about.level] if about.value_cells else about.value)
         elif signal.kind == "column":
             result[j] = _observing(result[j], columns[str(signal.column)])
         elif signal.kind == "cuts":

@@ -49,12 +49,7 @@ def equalise(sellers: Sequence[SellerGrid], groups: Groups) -> tuple[SellerGrid,
 
 def _fingerprint(seller: SellerGrid, money: Money) -> tuple[float, ...]:
     value, cost = money.normalise(seller.value), money.normalise(seller.costs.mean)
-    moments = (
-        seller.costs.mass @ cost,
-        seller.costs.mass @ cost**2,
-        seller.weight @ value,
-        seller.weight @ value**2,
-    )
+    moments = (seller.costs.mass @ cost, seller.costs.mass @ cost**2, seller.weight @ value, seller.weight @ value**2)
     return (*seller.shape, *(round(float(moment), 8) for moment in moments))
 
 
@@ -62,14 +57,12 @@ def _alike(sellers: Sequence[SellerGrid], j: int, k: int, joint: bool, money: Mo
     first, second = sellers[j], sellers[k]
 
     def traits(seller: SellerGrid) -> list:
-        bins = seller.value_cells.boundaries() if seller.value_cells else []
+        bins = seller.value_cells.boundaries() if seller.value_cells else np.empty(0)
         return [*vars(seller.costs).values(), bins, seller.signal_labels]
 
     if not all(map(np.array_equal, traits(first), traits(second))):
         return False
-    if all(
-        np.array_equal(getattr(first, name), getattr(second, name)) for name in ("weight", "value", "signal")
-    ):
+    if all(np.array_equal(getattr(first, name), getattr(second, name)) for name in ("weight", "value", "signal")):
         return True
     if not joint:
         return False

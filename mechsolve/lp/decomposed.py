@@ -7,6 +7,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,31 +42,20 @@ class DecomposedMethod:
 
     def solve(self, goal: Goal, stopping: Stopping) -> Answer:
         search = _Search(self._lagrangian, goal, stopping)
-        try:
+        with suppress(OutOfTime):
             search.run()
-        except OutOfTime:
-            pass
         best, dual, types = search.best, search.dual, self.program.types
         intercepts = types.split(np.array([column.intercepts for column in best.columns]))
         slopes = types.split(np.array([column.slopes for column in best.columns]))
-        mechanism = Mechanism(
-            ScoreLottery(best.weights, tuple(intercepts), tuple(slopes)), types.interim(best.x)
-        )
-        return Answer(
-            mechanism, best.x, best.value, dual.multipliers, dual.bound, search.done, len(best.columns), 0
-        )
+        mechanism = Mechanism(ScoreLottery(best.weights, tuple(intercepts), tuple(slopes)), types.interim(best.x))
+        return Answer(mechanism, best.x, best.value, dual.multipliers, dual.bound, search.done, len(best.columns), 0)
 
 
 class _Search:
     """The best feasible lottery and the best dual point for one goal."""
 
     def __init__(self, lagrangian: Lagrangian, goal: Goal, stopping: Stopping) -> None:
-        self.lagrangian, self.program, self.goal, self.stopping = (
-            lagrangian,
-            lagrangian.program,
-            goal,
-            stopping,
-        )
+        self.lagrangian, self.program, self.goal, self.stopping = (lagrangian, lagrangian.program, goal, stopping)
         self.slack = 0.0
         self.best = _Lottery([], np.empty(0), np.empty(0), -np.inf)
         first, multipliers = lagrangian.virtual_cost_start(goal)
@@ -117,9 +107,9 @@ class _Search:
         lump_sum[t.T] += max(t.mass @ (lowest[t.V] - lowest[t.T]), 0) / t.mass.sum()
         whole_value[t.T] = lowest[t.V]
         for x in (lowest, lump_sum, whole_value):
-            if (value := float(program.gains(self.goal) @ x)) > self.best.value + 1e-14:
-                if program.violation(x, self.goal) <= _FEASIBLE:
-                    self.best = _Lottery([column], np.ones(1), x, value)
+            value = float(program.gains(self.goal) @ x)
+            if value > self.best.value + 1e-14 and program.violation(x, self.goal) <= _FEASIBLE:
+                self.best = _Lottery([column], np.ones(1), x, value)
 
     def _note(self, point: DualPoint) -> Column:
         if point.bound < self.dual.bound:
@@ -131,15 +121,14 @@ class _Search:
 
     def _descend(self, trials: Iterator[DualPoint], recent: deque[Column], size: int) -> bool:
         """Descend until the bound settles. Returns whether the descent has ended."""
-        bounds, period = [], size // 2 + 20
+        bounds: list[float] = []
+        period = size // 2 + 20
         # Leave the master time to turn the descent into a rule before the deadline.
         reserve = self.stopping.seconds_left / 3
         for point in trials:
             recent.append(self._note(point))
             bounds.append(min([point.bound, *bounds[-1:]]))
-            settled = len(bounds) > period and self.stopping.allows(
-                bounds[-1], 3 * bounds[-period] - 2 * bounds[-1]
-            )
+            settled = len(bounds) > period and self.stopping.allows(bounds[-1], 3 * bounds[-period] - 2 * bounds[-1])
             if settled or self.done or self.stopping.seconds_left < reserve:
                 return False
         return True
@@ -158,9 +147,7 @@ class _Search:
             self._accept(master.columns, weights, revenue)
             master.prune(spare=2 * self.program.types.count)
             towards = self.program.balanced(y, self.goal) - self.dual.multipliers
-            points = [
-                self.lagrangian.at(self.dual.multipliers + step * towards, self.goal) for step in _STEPS
-            ]
+            points = [self.lagrangian.at(self.dual.multipliers + step * towards, self.goal) for step in _STEPS]
             if not master.add([self._note(point) for point in points]):
                 return True
         return False

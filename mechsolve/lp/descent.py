@@ -22,13 +22,9 @@ class Descent:
         program = lagrangian.program
         names = ("monotonicity", "buyer_participation", *BUYER_FREEDOM)
         free = [family for family in program.families if family.name in names and goal.enforces(family.name)]
-        self._rows = np.concatenate(
-            [np.arange(program.row_count)[program.span[family.name]] for family in free]
-        )
+        self._rows = np.concatenate([np.arange(program.row_count)[program.span[family.name]] for family in free])
         mass = np.append(program.types.mass, 1.0)  # type −1 is the whole market
-        self._typical = np.maximum(
-            mass[np.concatenate([family.types for family in free])], 1e-6 * mass[:-1].max()
-        )
+        self._typical = np.maximum(mass[np.concatenate([family.types for family in free])], 1e-6 * mass[:-1].max())
         self.size = len(self._rows)
 
     def trials(self, start: Floats, offset: float) -> Iterator[DualPoint]:

@@ -40,18 +40,14 @@ def export_bytes(grid: Grid, goal: Goal, suffix: str) -> tuple[bytes, int, int]:
 
     names = safe_names([seller.name for seller in grid.sellers])
     types = [
-        f"{name}_{i}"
-        for name, seller in zip(names, grid.sellers, strict=True)
-        for i in range(seller.type_mass.size)
+        f"{name}_{i}" for name, seller in zip(names, grid.sellers, strict=True) for i in range(seller.type_mass.size)
     ]
     rows = [f"{f.name}_{types[i]}" if i >= 0 else f.name for f in program.families for i in f.types.tolist()]
     rows += [f"interim_{symbol}_{name}" for symbol in "QV" for name in types]
     rows += [f"supply_{state}" for state in range(states.supply_count)]
     owners = np.searchsorted(program.types.starts, states.type, side="right") - 1
     columns = [f"{symbol}_{name}" for symbol in "QVT" for name in types]
-    columns += [
-        f"q_{names[j]}_s{state}" for j, state in zip(owners.tolist(), states.supply_row.tolist(), strict=True)
-    ]
+    columns += [f"q_{names[j]}_s{state}" for j, state in zip(owners.tolist(), states.supply_row.tolist(), strict=True)]
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, f"model{suffix}")
         lp.write(path, columns, rows)

@@ -40,17 +40,13 @@ def monotonicity(t: Types) -> Family:
 def incentive_up(t: Types) -> Family:
     """T_i − high_i·Q_i ≥ T_{i+1} − high_i·Q_{i+1}: no type gains by posing as the next dearer one."""
     i = np.flatnonzero(~t.is_dearest)
-    return _rows(
-        "incentive_up", i, (t.T[i], 1), (t.Q[i], -t.high[i]), (t.T[i + 1], -1), (t.Q[i + 1], t.high[i])
-    )
+    return _rows("incentive_up", i, (t.T[i], 1), (t.Q[i], -t.high[i]), (t.T[i + 1], -1), (t.Q[i + 1], t.high[i]))
 
 
 def incentive_down(t: Types) -> Family:
     """T_i − low_i·Q_i ≥ T_{i−1} − low_i·Q_{i−1}: nor as the next cheaper one."""
     i = np.flatnonzero(~t.is_dearest) + 1
-    return _rows(
-        "incentive_down", i, (t.T[i], 1), (t.Q[i], -t.low[i]), (t.T[i - 1], -1), (t.Q[i - 1], t.low[i])
-    )
+    return _rows("incentive_down", i, (t.T[i], 1), (t.Q[i], -t.low[i]), (t.T[i - 1], -1), (t.Q[i - 1], t.low[i]))
 
 
 def participation(t: Types) -> Family:
@@ -73,9 +69,7 @@ def buyer_participation(t: Types) -> Family:
 def guarantee(t: Types, grid: Grid, end: str) -> Family:
     """Without the gate: T_i − c·Q_i ≥ the profit that cost c can secure, at one end of each cell."""
     cost = t.low if end == "low" else t.high
-    return _rows(
-        f"guarantee_{end}", np.arange(t.count), (t.T, 1), (t.Q, -cost), floor=secured_profit(grid, cost)
-    )
+    return _rows(f"guarantee_{end}", np.arange(t.count), (t.T, 1), (t.Q, -cost), floor=secured_profit(grid, cost))
 
 
 def secured_profit(grid: Grid, costs: Floats) -> Floats:
@@ -92,8 +86,6 @@ def secured_profit(grid: Grid, costs: Floats) -> Floats:
     shortfall = np.cumsum(np.diff(values, prepend=values[0]) * lower)
     profits = np.empty(len(costs))
     for i, cost in enumerate(costs):
-        share = np.clip(
-            np.sqrt(shortfall / np.maximum(values - cost, 1e-200)), np.maximum(lower, 1e-200), upper
-        )
+        share = np.clip(np.sqrt(shortfall / np.maximum(values - cost, 1e-200)), np.maximum(lower, 1e-200), upper)
         profits[i] = ((values - shortfall / share - cost) * np.maximum(1 - share, 0)).max()
     return np.where(profits > 1e-12, profits, 0.0)

@@ -4,6 +4,8 @@ States that differ only by swapping identical sellers share their variables, whi
 symmetric and the program up to J! times smaller.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mechsolve import limits
@@ -47,9 +49,7 @@ class States:
         self.type: Ints = types.ravel()[first]
         self.value: Floats = values.ravel()[first]
         self.copies = np.bincount(self.column.ravel()) / np.bincount(state)[self.supply_row]
-        self.chance = (
-            sum_by(self.column, np.repeat(chance.ravel(), self.shape[2])) / program.types.mass[self.type]
-        )
+        self.chance = sum_by(self.column, np.repeat(chance.ravel(), self.shape[2])) / program.types.mass[self.type]
 
     def supply(self, row: int, column: int) -> tuple[Ints, Ints, Floats]:
         """Σ_j q_j ≤ 1 in each state."""
@@ -71,9 +71,7 @@ def assemble(program: Program, states: States) -> LinearProgram:
     """Columns [Q | V | T | q] and rows [the program's | interim | supply]."""
     count, rows = program.types.count, program.row_count
     matrix = Matrix.stack(
-        *interim_blocks(program),
-        states.interim(rows, 3 * count, count),
-        states.supply(rows + 2 * count, 3 * count),
+        *interim_blocks(program), states.interim(rows, 3 * count, count), states.supply(rows + 2 * count, 3 * count)
     )
     supply = np.ones(states.supply_count)
     return LinearProgram(
@@ -97,12 +95,15 @@ class FullMethod:
         program, states = self.program, self.states
         scale = objective_scale(program.grid)
         self._lp.aim(scale * program.gains(goal), program.floors(goal))
-        x, _, y = self._lp.solve(stopping.seconds_left)
-        q = x[3 * program.types.count :][states.column].reshape(states.shape)
         sizes = len(states.type), states.supply_count
-        return tabled_answer(
-            self._lagrangian, goal, stopping, q, x[program.types.T], y[: program.row_count] / scale, sizes
-        )
+
+        def answers() -> Iterator[Answer]:
+            for x, _, y in self._lp.optima(stopping.seconds_left):
+                q = x[3 * program.types.count :][states.column].reshape(states.shape)
+                revenue, multipliers = x[program.types.T], y[: program.row_count] / scale
+                yield tabled_answer(self._lagrangian, goal, stopping, q, revenue, multipliers, sizes)
+
+        return next(answer for answer in answers() if answer.converged)
 
 
 def objective_scale(grid: Grid) -> float:
@@ -127,12 +128,7 @@ def tabled_answer(
     achieved = float(program.gains(goal) @ x)
     dual = lagrangian.at(y, goal)
     confirmed = stopping.allows(achieved, dual.bound) or dual.bound - achieved <= EXACT_GAP
+    confirmed = confirmed and program.violation(x, goal) <= EXACT_GAP
     return Answer(
-        Mechanism(table, program.types.interim(x)),
-        x,
-        achieved,
-        dual.multipliers,
-        dual.bound,
-        confirmed,
-        *sizes,
+        Mechanism(table, program.types.interim(x)), x, achieved, dual.multipliers, dual.bound, confirmed, *sizes
     )

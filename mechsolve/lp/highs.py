@@ -1,7 +1,7 @@
 """The one place that talks to HiGHS."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,12 +15,18 @@ from mechsolve.lp.answer import OutOfTime
 
 Result = TypeVar("Result")
 
-OPTIONS = {
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-    "small_matrix_value": 1e-12,
-}
+OPTIONS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12}
 _DUAL, _PRIMAL = 1, 4
+# Tried in turn. Presolve finds little in these programs, and takes five times as long as simplex. A master
+# starts at the second: it stays feasible as it gains columns, which suits primal simplex, and scaling would
+# magnify the noise in its entries until simplex stalls.
+SETTINGS: list[dict[str, Any]] = [
+    *(
+        {"solver": "simplex", "presolve": "off", "simplex_strategy": strategy, "simplex_scale_strategy": scaling}
+        for strategy, scaling in ((_DUAL, 2), (_PRIMAL, 0), (_DUAL, 0), (_DUAL, 4), (_PRIMAL, 2))
+    ),
+    {"solver": "ipm", "presolve": "on"},
+]
 _QUICK_NONZEROS = 5_000
 
 
@@ -49,9 +55,7 @@ class Matrix:
 class LinearProgram:
     """Maximise gains·x over lower ≤ x ≤ upper and floors ≤ A·x ≤ ceilings. Keeps its basis between solves."""
 
-    def __init__(
-        self, matrix: Matrix, lower: Floats, upper: Floats, floors: Floats, ceilings: Floats
-    ) -> None:
+    def __init__(self, matrix: Matrix, lower: Floats, upper: Floats, floors: Floats, ceilings: Floats) -> None:
         self._highs = highspy.Highs()
         self._stop = threading.Event()
         self._listening = False
@@ -82,34 +86,25 @@ class LinearProgram:
     def delete_columns(self, columns: Ints) -> None:
         _check(self._highs.deleteCols(len(columns), columns.astype(np.int32)))
 
-    def solve(self, seconds: float, master: bool = False) -> tuple[Floats, Floats, Floats]:
-        """Returns x, its reduced costs, and the gain from lowering each row's floor.
+    def optima(self, seconds: float, master: bool = False) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Yields x, its reduced costs, and the gain from lowering each row's floor, from each setting that works.
 
-        A master stays feasible as it gains columns, which suits primal simplex. Its entries are of order one
-        already, and HiGHS's scaling would magnify the noise in thin tails until simplex stalls.
+        Masses of 1e-12 and less can defeat any one setting, so a caller who rejects an optimum gets the next.
         """
-        patience = 20 * (self._highs.getNumRow() + self._highs.getNumCol()) + 1_000
-        # Presolve finds little in these programs, and takes five times as long as the solve.
-        first = {"solver": "simplex", "presolve": "off", "simplex_iteration_limit": patience}
-        attempts: list[dict[str, Any]] = [
-            first | {"simplex_strategy": _PRIMAL if master else _DUAL, "simplex_scale_strategy": 0 if master else 2},
-            {"simplex_strategy": _DUAL, "simplex_scale_strategy": 0},
-            {"solver": "ipm", "presolve": "on"},
-        ]
+        patience = min(20 * (self._highs.getNumRow() + self._highs.getNumCol()) + 1_000, 2**31 - 1)
         # HiGHS's clock runs on across solves.
-        self._set(time_limit=self._highs.getRunTime() + max(seconds, 0.0))
-        for options in attempts:
-            self._set(**options)
+        self._set(time_limit=self._highs.getRunTime() + max(seconds, 0.0), simplex_iteration_limit=patience)
+        for setting in SETTINGS[master:]:
+            self._set(**setting)
             self._run()
             status = self._highs.getModelStatus()
-            if status == highspy.HighsModelStatus.kOptimal:
-                found = self._highs.getSolution()
-                return np.array(found.col_value), np.array(found.col_dual), -np.array(found.row_dual)
             if status == highspy.HighsModelStatus.kTimeLimit:
                 raise OutOfTime
+            if status == highspy.HighsModelStatus.kOptimal:
+                found = self._highs.getSolution()
+                yield np.array(found.col_value), np.array(found.col_dual), -np.array(found.row_dual)
             self._highs.clearSolver()
-        remedy = "Try another --method or grid, or narrow the distributions' bounds."
-        raise SolverError(f"HiGHS stopped with status '{self._highs.modelStatusToString(status)}'", remedy)
+        raise no_accurate_optimum()
 
     def write(self, path: Path, column_names: list[str], row_names: list[str]) -> None:
         model = self._highs.getLp()
@@ -131,6 +126,11 @@ class LinearProgram:
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
             _check(self._highs.setOptionValue(name, value))
+
+
+def no_accurate_optimum() -> SolverError:
+    remedy = "Try --method decomposed or another grid, or narrow the distributions' bounds."
+    return SolverError("HiGHS found no accurate optimum with any of its settings", remedy)
 
 
 def interruptibly(work: Callable[[], Result], cancel: Callable[[], None] = lambda: None) -> Result:
@@ -162,6 +162,4 @@ def interruptibly(work: Callable[[], Result], cancel: Callable[[], None] = lambd
 
 def _check(status: Any) -> None:
     if status == highspy.HighsStatus.kError:
-        raise SolverError(
-            "HiGHS rejected the model", "Check for amounts that differ by 15 orders of magnitude."
-        )
+        raise SolverError("HiGHS rejected the model", "Check for amounts that differ by 15 orders of magnitude.")

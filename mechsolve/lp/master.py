@@ -37,7 +37,7 @@ class Master:
 
     def solve(self, seconds: float) -> tuple[Floats, Floats, Floats]:
         """Returns the lottery's weights, the revenues T, and the multipliers."""
-        x, reduced, y = self._lp.solve(seconds, master=True)
+        x, reduced, y = next(self._lp.optima(seconds, master=True))
         first = 3 * self._program.types.count
         self._reduced = reduced[first:]
         return x[first:], x[self._program.types.T], y[: self._program.row_count] / _SCALE

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from mechsolve import limits
+from mechsolve.errors import SolverError
 from mechsolve.grid.model import Grid
 from mechsolve.lp.answer import Answer, Method, OutOfTime, Stopping
 from mechsolve.lp.decomposed import DecomposedMethod
@@ -32,15 +33,14 @@ class Solver:
     """One grid's program, with a method that keeps what it has learnt from one goal to the next."""
 
     def __init__(self, grid: Grid, method: str, objective: Objective) -> None:
+        self._may_switch = method == "auto"
         method = choose(grid, objective) if method == "auto" else method
         if method != "decomposed":
             limit = limits.FULL_COLUMNS if method == "full" else limits.CVXPY_COLUMNS
             require_small(grid, limit, f"the method '{method}'")
         if method != "decomposed" or not grid.gatekeeping:
             remedy = "Lower --grid, or solve with --method decomposed."
-            limits.require_at_most(
-                grid.table_entries, limits.RULE_TABLE, "entries in the rule's table", remedy
-            )
+            limits.require_at_most(grid.table_entries, limits.RULE_TABLE, "entries in the rule's table", remedy)
         self.name = method
         self.program = Program(grid)
         self._method: Method
@@ -53,17 +53,21 @@ class Solver:
 
     def solve(self, goal: Goal, stopping: Stopping) -> Answer:
         try:
-            answer = self._method.solve(goal, stopping)
+            return self._attempt(goal, stopping)
         except OutOfTime:
-            # Simplex has no feasible point until it ends, but the decomposition always has one.
-            answer = replace(DecomposedMethod(self.program).solve(goal, stopping), converged=False)
-        if goal.obedience and not self.program.grid.gatekeeping:
-            answer = as_upper_tails(self.program, goal, answer)
-        return answer
+            pass  # simplex has no feasible point until it ends, but the decomposition always has one
+        except SolverError:
+            if not self._may_switch:
+                raise
+        self.name, self._method = "decomposed", DecomposedMethod(self.program)
+        return self._attempt(goal, stopping)
 
-    def extreme_optimum(
-        self, goal: Goal, stopping: Stopping, answer: Answer, towards_sellers: bool
-    ) -> Answer:
+    def _attempt(self, goal: Goal, stopping: Stopping) -> Answer:
+        answer = self._method.solve(goal, stopping)
+        ungated = goal.obedience and not self.program.grid.gatekeeping
+        return as_upper_tails(self.program, goal, answer) if ungated else answer
+
+    def extreme_optimum(self, goal: Goal, stopping: Stopping, answer: Answer, towards_sellers: bool) -> Answer:
         """Among the optima, one at the end of their segment in the (BS, SS) plane.
 
         Tilting the objective finds it. If the tilted solve gives up value, the answer in hand is the end.
@@ -72,9 +76,14 @@ class Solver:
         certified = answer.allocation_columns == 1 and answer.exact and (goal.objective.alpha or 0) > 0
         angle = (1e-3 if certified else 1) * TILT
         tilt = Goal(goal.objective.tilted(angle if towards_sellers else -angle), goal.obedience)
-        other = self.solve(tilt, stopping)
+        try:
+            other = self._attempt(tilt, stopping)
+        except (OutOfTime, SolverError):
+            return answer
         loss = float(self.program.gains(goal) @ (answer.x - other.x))
-        distance = math.dist(self.program.payoffs(other.x), self.program.payoffs(answer.x)) / self.program.grid.money.scale
+        distance = (
+            math.dist(self.program.payoffs(other.x), self.program.payoffs(answer.x)) / self.program.grid.money.scale
+        )
         farther = self.program.gains(tilt) @ (other.x - answer.x) > 0 and distance > 1e-9
         # Along a flat side of the payoff set nothing is lost; around a curved one, about angle/2 per unit.
         flat = loss <= 1e-13 + 1e-10 * distance

@@ -1,7 +1,7 @@
 """The problem in cvxpy, written to read like the paper. The reference for the faster methods."""
 
-import math
 import warnings
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -15,14 +15,18 @@ from mechsolve.lp.answer import Answer, OutOfTime, Stopping
 from mechsolve.lp.dual import Lagrangian
 from mechsolve.lp.families import secured_profit
 from mechsolve.lp.full import objective_scale, tabled_answer
-from mechsolve.lp.highs import OPTIONS, interruptibly
+from mechsolve.lp.highs import OPTIONS, SETTINGS, interruptibly, no_accurate_optimum
 from mechsolve.lp.program import Goal, Program
 
-_SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
-    "HIGHS": {**OPTIONS, "presolve": "off", "threads": 1},
-    "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
-    "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9},
-    "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 200_000},
+# These programs have no interior, which makes Clarabel give up early unless it may take short steps.
+_CLARABEL = {"equilibrate_enable": False, "min_terminate_step_length": 1e-9, "min_switch_step_length": 1e-3}
+_ATTEMPTS: dict[str, list[dict[str, Any]]] = {
+    "HIGHS": [{**OPTIONS, "threads": 1}],
+    "CLARABEL": [
+        _CLARABEL | dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tight) for tight in (1e-10, 1e-8)
+    ],
+    "SCS": [{"eps_abs": 1e-9, "eps_rel": 1e-9}],
+    "OSQP": [{"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 200_000}],
 }
 
 
@@ -47,10 +51,7 @@ class PaperModel:
             own = seller.signal[scenario] * len(seller.costs) + profiles[j][profile]
             given_type = scipy.sparse.csr_array((probability / mass[own], (own, np.arange(len(own)))))
             v = grid.money.normalise(seller.value)[scenario]
-            self.definitions += [
-                Q == given_type @ self.q[:, j],
-                V == given_type @ cp.multiply(v, self.q[:, j]),
-            ]
+            self.definitions += [given_type @ self.q[:, j] == Q, given_type @ cp.multiply(v, self.q[:, j]) == V]
 
             low, high, mean = (
                 np.tile(grid.money.normalise(c), seller.shape[0])
@@ -60,7 +61,7 @@ class PaperModel:
             self.profits.append(mass @ (T - cp.multiply(mean, Q)))
             surpluses.append(mass @ (V - T))
         self.buyer_surplus, self.seller_surplus = sum(surpluses), sum(self.profits)
-        self.buyer_participation = self.buyer_surplus >= 0
+        self.buyer_participation: Any = self.buyer_surplus >= 0
 
     def _lemma_1(self, Q: Any, V: Any, T: Any, low: Floats, high: Floats, costs: int) -> dict[str, Any]:
         def profit(cost: Floats, report: Any) -> Any:
@@ -81,10 +82,7 @@ class PaperModel:
     def constraints(self, goal: Goal) -> list[Any]:
         rows = [row for own in self.families for name, row in own.items() if goal.enforces(name)]
         symmetry = [
-            x[j] == x[group[0]]
-            for group in self.grid.groups
-            for j in group[1:]
-            for x in (self.Q, self.V, self.T)
+            x[j] == x[group[0]] for group in self.grid.groups for j in group[1:] for x in (self.Q, self.V, self.T)
         ]
         return [*self.definitions, *rows, *symmetry, *([] if goal.obedience else [self.buyer_participation])]
 
@@ -100,9 +98,7 @@ class PaperModel:
                 y[span] = 0 if goal.obedience else self.buyer_participation.dual_value
             elif goal.enforces(name):
                 groups = [group for group in self.grid.groups if name in self.families[group[0]]]
-                y[span] = np.concatenate(
-                    [[], *(sum(self.families[j][name].dual_value for j in g) for g in groups)]
-                )
+                y[span] = np.concatenate([[], *(sum(self.families[j][name].dual_value for j in g) for g in groups)])
         return y
 
     def answer(self, lagrangian: Lagrangian, goal: Goal, stopping: Stopping, y: Floats) -> Answer:
@@ -111,29 +107,29 @@ class PaperModel:
         return tabled_answer(lagrangian, goal, stopping, q, revenue, y, (self.q.size, self.q.shape[0]))
 
 
-def run(problem: Any, solver: str, options: dict[str, Any]) -> None:
-    """Solve, and raise unless the solver reports an optimum."""
+def run(problem: Any, solver: str, options: dict[str, Any]) -> bool:
+    """Solve. Returns whether the solver met its tolerances, and raises unless it came close."""
     if solver not in cp.installed_solvers():
-        raise InputError(
-            f"the solver '{solver}' is not installed", f"Choose from: {', '.join(cp.installed_solvers())}."
-        )
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            interruptibly(lambda: problem.solve(solver=solver, **_SOLVER_OPTIONS.get(solver, {}) | options))
-    except (cp.SolverError, ValueError, TypeError) as error:
-        raise SolverError(
-            f"{solver} failed: {str(error).rstrip('.')}", "Try another solver or method."
-        ) from None
-    if problem.status == cp.USER_LIMIT and "time_limit" in options:
-        raise OutOfTime  # cvxpy fills in values even then, and they are not feasible
+        remedy = f"Choose from: {', '.join(cp.installed_solvers())}."
+        raise InputError(f"the solver '{solver}' is not installed", remedy)
+    for attempt in _ATTEMPTS.get(solver, [{}]):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                interruptibly(partial(problem.solve, solver=solver, **{"warm_start": False} | attempt | options))
+        except (cp.SolverError, ValueError, TypeError) as error:
+            failure = str(error).partition(". ")[0]
+            continue
+        if problem.status != cp.OPTIMAL_INACCURATE:
+            break
+    if problem.status is None:
+        raise SolverError(f"{solver} failed: {failure}", "Try another solver, or a coarser grid.")
     if problem.status in (cp.INFEASIBLE, cp.UNBOUNDED, "infeasible_or_unbounded"):
         raise InputError(
             f"the problem is {problem.status.replace('_', ' ')}", "Check the added constraints and objective."
         )
-    if problem.status != cp.OPTIMAL:
-        raise SolverError(
-            f"{solver} stopped with status '{problem.status}'", "Try another solver, or a coarser grid."
-        )
+    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):  # at a limit, the values are not even feasible
+        raise SolverError(f"{solver} stopped with status '{problem.status}'", "Try another solver, or a coarser grid.")
+    return bool(problem.status == cp.OPTIMAL)
 
 
 class CvxpyMethod:
@@ -144,12 +140,17 @@ class CvxpyMethod:
 
     def solve(self, goal: Goal, stopping: Stopping) -> Answer:
         model, scale = self._model, objective_scale(self.program.grid)
-        if stopping.seconds_left <= 0:
-            raise OutOfTime
-        problem = cp.Problem(cp.Maximize(scale * model.objective(goal)), model.constraints(goal))
-        run(
-            problem,
-            "HIGHS",
-            {"time_limit": stopping.seconds_left} if math.isfinite(stopping.seconds_left) else {},
-        )
-        return model.answer(self._lagrangian, goal, stopping, model.multipliers(self.program, goal) / scale)
+        for setting in SETTINGS:
+            problem = cp.Problem(cp.Maximize(scale * model.objective(goal)), model.constraints(goal))
+            patience = {"simplex_iteration_limit": 40 * model.q.size + 10_000}
+            limit = {"time_limit": max(stopping.seconds_left, 0.0)}
+            try:
+                run(problem, "HIGHS", {"highs_options": setting | patience, **limit})
+            except SolverError:
+                if stopping.seconds_left <= 0:
+                    raise OutOfTime from None
+                continue
+            answer = model.answer(self._lagrangian, goal, stopping, model.multipliers(self.program, goal) / scale)
+            if answer.converged:
+                return answer
+        raise no_accurate_optimum()

@@ -33,15 +33,9 @@ class Pricer:
         self._sellers = [grid.sellers[lane[0]] for lane in grid.lanes]
         self._values = [grid.money.normalise(seller.value) for seller in self._sellers]
         self._copies = np.array([len(lane) for lane in grid.lanes])
-        self._group = [
-            next(g for g, group in enumerate(grid.groups) if lane[0] in group) for lane in grid.lanes
-        ]
-        self._share = [
-            len(lane) / len(grid.groups[g]) for lane, g in zip(grid.lanes, self._group, strict=True)
-        ]
-        masses = [
-            s.costs.mass if grid.joint else np.outer(s.weight, s.costs.mass).ravel() for s in self._sellers
-        ]
+        self._group = [next(g for g, group in enumerate(grid.groups) if lane[0] in group) for lane in grid.lanes]
+        self._share = [len(lane) / len(grid.groups[g]) for lane, g in zip(grid.lanes, self._group, strict=True)]
+        masses = [s.costs.mass if grid.joint else np.outer(s.weight, s.costs.mass).ravel() for s in self._sellers]
         self._mass = np.concatenate(masses)
         self._lane = np.repeat(np.arange(len(masses)), [len(mass) for mass in masses])
         self._starts = np.cumsum([len(mass) for mass in masses])[:-1]
@@ -53,9 +47,7 @@ class Pricer:
         outcome = np.zeros((2, self._types.count))
         totals = self._types.split(outcome)
         size = len(self._values[0])
-        for rows in (
-            [slice(k, k + self._step) for k in range(0, size, self._step)] if self._joint else [slice(None)]
-        ):
+        for rows in [slice(k, k + self._step) for k in range(0, size, self._step)] if self._joint else [slice(None)]:
             scores = [
                 a[g][seller.signal[rows]] + b[g][seller.signal[rows]] * values[rows, None]
                 for g, seller, values in zip(self._group, self._sellers, self._values, strict=True)
@@ -66,9 +58,7 @@ class Pricer:
                 signal = seller.signal[rows]
                 weight = self._share[lane] * seller.weight[rows] / seller.signal_mass[signal]
                 weights = np.stack([weight, weight * self._values[lane][rows]])
-                totals[self._group[lane]] += _by_signal(
-                    weights, won.reshape(len(signal), -1), signal, seller.shape[0]
-                )
+                totals[self._group[lane]] += _by_signal(weights, won.reshape(len(signal), -1), signal, seller.shape[0])
         return outcome.ravel()
 
 
@@ -76,9 +66,7 @@ def _by_signal(weights: Floats, won: Floats, signal: Ints, signals: int) -> Floa
     if signals == 1:
         return np.einsum("ks,sn->kn", weights, won)[:, None]
     slots = signal[:, None] * won.shape[1] + np.arange(won.shape[1])
-    return np.stack(
-        [sum_by(slots, w[:, None] * won, signals * won.shape[1]).reshape(signals, -1) for w in weights]
-    )
+    return np.stack([sum_by(slots, w[:, None] * won, signals * won.shape[1]).reshape(signals, -1) for w in weights])
 
 
 def _win_chances(scores: Floats, mass: Floats, lane: Ints, copies: Ints) -> Floats:
@@ -93,7 +81,7 @@ def _win_chances(scores: Floats, mass: Floats, lane: Ints, copies: Ints) -> Floa
     levels = int(level[:, -1].max()) + 1
     spot = level + levels * np.arange(rows)[:, None]
     slot = spot + rows * levels * lane[order]
-    at = sum_by(slot, mass[order], len(copies) * rows * levels).reshape(len(copies), rows, levels)
+    at: Floats = sum_by(slot, mass[order], len(copies) * rows * levels).reshape(len(copies), rows, levels)
     below = np.zeros_like(at)
     np.cumsum(at[:, :, :-1], axis=2, out=below[:, :, 1:])
     at, below = at.reshape(len(copies), -1), below.reshape(len(copies), -1)

@@ -58,10 +58,7 @@ class Program:
     def floors(self, goal: Goal) -> Floats:
         """Right-hand sides, with −∞ on the rows that the goal leaves out."""
         return np.concatenate(
-            [
-                self.floor[self.span[f.name]] if goal.enforces(f.name) else f.floor - np.inf
-                for f in self.families
-            ]
+            [self.floor[self.span[f.name]] if goal.enforces(f.name) else f.floor - np.inf for f in self.families]
         )
 
     def gains(self, goal: Goal) -> Floats:

@@ -28,9 +28,7 @@ def record(program: Program, goal: Goal, answer: Answer) -> dict[str, Any]:
                     "type": (family.types[own] - t.starts[number]).tolist(),
                     "slack": (slack[program.span[family.name]][own] * unit).tolist(),
                     # The group's row stands for one row of each copy.
-                    "dual": (
-                        answer.multipliers[program.span[family.name]][own] * worth / unit / len(group)
-                    ).tolist(),
+                    "dual": (answer.multipliers[program.span[family.name]][own] * worth / unit / len(group)).tolist(),
                 }
             )
     allocation = "q" if answer.supply_rows else "score_rule_weights"
@@ -52,13 +50,7 @@ def record(program: Program, goal: Goal, answer: Answer) -> dict[str, Any]:
 def constraint_rows(saved: dict[str, Any], sellers: list[str]) -> list[dict[str, Any]]:
     """One row per constraint, seller by seller."""
     return [
-        {
-            "family": block["family"],
-            "seller": name,
-            "type": int(index),
-            "slack": float(slack),
-            "dual": float(dual),
-        }
+        {"family": block["family"], "seller": name, "type": int(index), "slack": float(slack), "dual": float(dual)}
         for name in sellers
         for block in saved["blocks"]
         if name in block["sellers"]

@@ -17,6 +17,4 @@ def as_upper_tails(program: Program, goal: Goal, answer: Answer) -> Answer:
     higher[order] = np.append(0, np.cumsum(seller.weight[order])[:-1])
     table = StateTable(np.clip((answer.x[t.Q] - higher[:, None]) / seller.weight[:, None], 0, 1)[:, :, None])
     x = np.concatenate([*expectations(program.grid, table, 0), answer.x[None, t.T]]).ravel()
-    return replace(
-        answer, mechanism=Mechanism(table, t.interim(x)), x=x, value=float(program.gains(goal) @ x)
-    )
+    return replace(answer, mechanism=Mechanism(table, t.interim(x)), x=x, value=float(program.gains(goal) @ x))

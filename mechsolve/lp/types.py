@@ -17,9 +17,7 @@ class Types:
         self.count = int(self.starts[-1])
 
         def costs(name: str) -> Floats:
-            return grid.money.normalise(
-                np.concatenate([np.tile(getattr(s.costs, name), s.shape[0]) for s in leaders])
-            )
+            return grid.money.normalise(np.concatenate([np.tile(getattr(s.costs, name), s.shape[0]) for s in leaders]))
 
         self.low, self.high, self.mean = costs("low"), costs("high"), costs("mean")
         # A type stands for all its group's copies, so its mass counts each of them.
@@ -31,9 +29,7 @@ class Types:
     def split(self, flat: Floats) -> list[Floats]:
         """(..., types) as one (..., signals, costs) array per group."""
         parts = np.split(flat, self.starts[1:-1], axis=-1)
-        return [
-            part.reshape(*flat.shape[:-1], *shape) for part, shape in zip(parts, self.shapes, strict=True)
-        ]
+        return [part.reshape(*flat.shape[:-1], *shape) for part, shape in zip(parts, self.shapes, strict=True)]
 
     @staticmethod
     def join(parts: list[Floats]) -> Floats:

@@ -117,11 +117,7 @@ class Mixture(Distribution):
 
     def describe(self) -> Any:
         described = [(weight, part.describe()) for weight, part in self._parts]
-        return {
-            "mixture": [
-                {"weight": w, **(d if isinstance(d, dict) else {"points": [d]})} for w, d in described
-            ]
-        }
+        return {"mixture": [{"weight": w, **(d if isinstance(d, dict) else {"points": [d]})} for w, d in described]}
 
 
 class Minimum(Distribution):

@@ -84,9 +84,7 @@ class Instance:
         elif self.segmented:
             problem = "cannot be combined with a signal: the LP is not exact there"
         elif self.objective.buyer < 0:
-            problem = (
-                "needs an objective whose weight on the buyer is not negative: the LP is not exact otherwise"
-            )
+            problem = "needs an objective whose weight on the buyer is not negative: the LP is not exact otherwise"
         else:
             return
         raise InputError(f"gatekeeping = false {problem}", "Change that, or set gatekeeping = true.")
@@ -119,15 +117,11 @@ def merge(instance: Instance, first: str, second: str) -> Instance:
     sellers[kept] = replace(sellers[kept], name=name, cost=Minimum([sellers[kept].cost, sellers[gone].cost]))
     del sellers[gone]
     if any(seller.signal.of == second for seller in sellers):
-        raise InputError(
-            f"a signal is about the product of '{second}'", "Name that seller first in the merger."
-        )
+        raise InputError(f"a signal is about the product of '{second}'", "Name that seller first in the merger.")
     sellers = [replace(s, signal=replace(s.signal, of=name)) if s.signal.of == first else s for s in sellers]
     buyers, correlation = instance.buyers, instance.correlation
     if buyers is not None:
         buyers = replace(buyers, rows=np.delete(buyers.rows, gone, axis=1))
     if correlation is not None:
-        correlation = (
-            np.delete(np.delete(correlation, gone, axis=0), gone, axis=1) if len(sellers) > 1 else None
-        )
+        correlation = np.delete(np.delete(correlation, gone, axis=0), gone, axis=1) if len(sellers) > 1 else None
     return instance.changed(sellers=tuple(sellers), buyers=buyers, correlation=correlation)

@@ -49,9 +49,7 @@ def render(name: str, draw: Callable[..., Figure], *data: Any) -> dict[str, byte
     """NAME.png and NAME.pdf."""
     files = {}
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing|Attempting to set identical|No artists with labels"
-        )
+        warnings.filterwarnings("ignore", "Glyph .* missing|Attempting to set identical|No artists with labels")
         figure = draw(*data)
         for kind, metadata in (
             ("png", {"Software": None}),

@@ -21,25 +21,21 @@ def report_files(
     from mechsolve.report.canvas import render
 
     rivals = len(grid.sellers) > 1
-    sliced = (
-        " Rivals post their median active price and have their median value, or hers if it is common."
-        * rivals
-    )
+    sliced = " Rivals post their median active price and have their median value, or hers if it is common." * rivals
     contents = [
         ("recommendation", draw.recommendation_region, "What the rule recommends",
          "A myopic rule would recommend to the left of the dashed line." + sliced),
         ("prices", draw.price_schedules, "Equilibrium prices", "Types with no price stay out of the market."),
-        *[("demand", draw.demand, "Demand", "The rule makes a higher price lose sales, to rivals or to no trade.")] * rivals,
+        *[("demand", draw.demand, "Demand", "A higher price loses sales, to rivals or to no trade.")] * rivals,
         ("trade", draw.trade_region, "Who trades", "Each cost posts its equilibrium price." + sliced),
         ("obedience", draw.obedience, "Where obedience binds",
-         "Slack is the buyer's expected gain from a type. The shadow price is what W would gain if it could be negative."),
+         "Slack is the buyer's expected gain from a type. The shadow price is what W gains per unit of relaxing it."),
     ]  # fmt: skip
-    view, files, figures = draw.View(summary, constraints, rule, grid), {}, []
+    view, figures = draw.View(summary, constraints, rule, grid), []
+    files: dict[str, bytes] = {}
     for name, function, title, caption in contents:
         files |= render(name, function, view)
-        figures.append(
-            {"title": title, "caption": caption, "image": base64.b64encode(files[f"{name}.png"]).decode()}
-        )
+        figures.append({"title": title, "caption": caption, "image": base64.b64encode(files[f"{name}.png"]).decode()})
     return files | {"report.html": _page("report.html", summary, figures=figures).encode(errors="replace")}
 
 

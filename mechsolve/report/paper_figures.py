@@ -38,9 +38,7 @@ def algorithm(curves: Curves) -> Figure:
     figure, (rule, trade) = panels(2, height=4)
     for alpha, colour, label in _WEIGHTS:
         rule.plot(curves.prices, curves.thresholds[alpha, "none"], color=colour, linewidth=2.4, label=label)
-        rule.plot(
-            _UNIT, uniform.threshold(alpha, _UNIT), **_FORMULA, label="closed form" if alpha < 1 else None
-        )
+        rule.plot(_UNIT, uniform.threshold(alpha, _UNIT), **_FORMULA, label="closed form" if alpha < 1 else None)
     rule.plot(_UNIT, _UNIT, ":", color=GREY, label="myopic")
     _square(rule, "price $p$", "value $v$", "Recommend above the line")
     trade.fill_between(*curves.cutoffs, 1, step="mid", color="#D6E8F5", linewidth=0, label="trade")

@@ -1,5 +1,6 @@
 """A solution's summary in words and tables, for the terminal and for HTML."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from rich.console import Group
@@ -17,6 +18,10 @@ PAYOFF_LABELS = {
     "trade_probability": "trade probability",
 }
 _MOST_SELLERS = 10
+_UNFINISHED = {
+    "time_limit": "Stopped before the gap closed: this is the best rule so far, with a gap of {gap:.2g}.",
+    "inaccurate": "The solver missed its tolerances, so this rule may fall slightly short of the best.",
+}
 _FINDINGS = {
     "equivalent": "The algorithm does as well as the best direct mechanism.",
     "wedge": "Algorithms fall short of mechanisms by {gap} on this grid: this objective makes obedience bind.",
@@ -55,15 +60,11 @@ def seller_rows(summary: Summary) -> list[tuple[str, ...]]:
     def span(low: float, high: float) -> str:
         return " to ".join(dict.fromkeys(amount(end, summary["money_scale"], 4) for end in (low, high)))
 
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for seller in summary["sellers"]:
         active = [row for row in seller["types"] if row["price"] is not None]
-        prices = (
-            span(min(row["price"] for row in active), max(row["price"] for row in active)) if active else "-"
-        )
-        costs = (
-            span(min(row["low"] for row in active), max(row["high"] for row in active)) if active else "none"
-        )
+        prices = span(min(row["price"] for row in active), max(row["price"] for row in active)) if active else "-"
+        costs = span(min(row["low"] for row in active), max(row["high"] for row in active)) if active else "none"
         rows.append(
             (
                 seller["name"],
@@ -77,51 +78,37 @@ def seller_rows(summary: Summary) -> list[tuple[str, ...]]:
 
 
 def equilibrium_verdict(equilibrium: dict[str, Any]) -> str:
-    gains = f"a seller can gain {equilibrium['seller_regret']:.1g} by deviating, the buyer {equilibrium['buyer_regret']:.1g}"
+    gains = "a seller can gain {seller_regret:.1g} by deviating, the buyer {buyer_regret:.1g}".format(**equilibrium)
     if equilibrium["verified"]:
         return f"Equilibrium verified: {gains}."
-    return f"NOT an equilibrium: {gains}" + (
-        ", and simulation disagrees." if equilibrium["simulation_agrees"] is False else "."
-    )
+    return f"NOT an equilibrium: {gains}{', and simulation disagrees' * (equilibrium['simulation_agrees'] is False)}."
 
 
 def verdicts(summary: Summary) -> list[tuple[bool, str]]:
     """Sentences, each with whether it is good news."""
     equivalence, equilibrium = summary["equivalence"], summary["equilibrium"]
-    lines = []
-    if summary["status"] != "optimal":
-        lines.append(
-            (
-                False,
-                f"Stopped before the gap closed: this is the best rule so far, with a gap of {summary['gap']:.2g}.",
-            )
-        )
+    lines = [(False, _UNFINISHED[summary["status"]].format(**summary))] if summary["status"] in _UNFINISHED else []
     lines.append((equilibrium["verified"], equilibrium_verdict(equilibrium)))
     finding = _FINDINGS[equivalence["finding"]].format(gap=amount(equivalence["gap"], digits=3))
     lines.append((not finding.startswith("FAILED"), finding))
+    return lines + [(True, remark) for remark in _remarks(summary)]
+
+
+def _remarks(summary: Summary) -> Iterator[str]:
     if theory := summary["theory"]:
         rule = f"the {'ironed ' * theory['ironed']}virtual-cost rule"
-        misses = f"in {theory['allocation_error']:.2g} of states, and prices from the formula by up to {theory['price_error']:.2g}"
-        lines.append(
-            (
-                True,
-                f"Trades follow {rule}, and prices the paper's formula."
-                if theory["agrees"]
-                else f"Trades differ from {rule} {misses}.",
-            )
-        )
+        misses = "in {allocation_error:.2g} of states, and prices from the formula by up to {price_error:.2g}"
+        if theory["agrees"]:
+            yield f"Trades follow {rule}, and prices the paper's formula."
+        else:
+            yield f"Trades differ from {rule} {misses.format(**theory)}."
     if gate := summary.get("gatekeeping"):
         condition = {True: "holds", False: "fails", None: "does not apply"}[gate["sufficient_condition"]]
         cost = f"{amount(gate['cost'], 1e3 * summary['money_scale'])} of {amount(gate['with_gate'])}"
-        lines.append((True, f"Losing the gate costs {cost}. The paper's sufficient condition {condition}."))
+        yield f"Losing the gate costs {cost}. The paper's sufficient condition {condition}."
     if (paid := summary.get("transaction_prices")) and paid["prices"]:
-        lines.append(
-            (
-                True,
-                f"The price paid has mean {amount(paid['mean'])} and standard deviation {amount(paid['standard_deviation'])}.",
-            )
-        )
-    return lines
+        spread = amount(paid["standard_deviation"], summary["money_scale"])
+        yield f"The price paid has mean {amount(paid['mean'])} and standard deviation {spread}."
 
 
 def screen(summary: Summary) -> Group:
@@ -137,10 +124,7 @@ def screen(summary: Summary) -> Group:
         )
         if (before := summary.get("before"))
         else None,
-        [
-            table(SELLER_HEADER, sellers[:_MOST_SELLERS]),
-            f"and {hidden} more, in summary.json" if hidden > 0 else None,
-        ],
+        [table(SELLER_HEADER, sellers[:_MOST_SELLERS]), f"and {hidden} more, in summary.json" if hidden > 0 else None],
         [verdict(*line) for line in verdicts(summary)]
         + [plain(f"Note: {note}", "yellow") for note in summary["notes"]],
     )

@@ -41,11 +41,7 @@ class View:
             shown = min(seller.shape[0], max(_MOST_LINES // len(self.leaders), 1))
             for signal in np.linspace(0, seller.shape[0] - 1, shown).round().astype(int):
                 label = seller.signal_labels[signal]
-                signalled = (
-                    f"signal {text(label)}"
-                    if len(self.grid.sellers) == 1
-                    else f"{name}, signal {text(label)}"
-                )
+                signalled = f"signal {text(label)}" if len(self.grid.sellers) == 1 else f"{name}, signal {text(label)}"
                 lines.append((j, int(signal), name if label is None else signalled))
         return lines
 
@@ -93,7 +89,7 @@ def _slice(view: View, j: int, signal: int | None, prices: Floats, values: Float
         posted[:, :, k] = np.array(usual)[heard[:, :, k]]
     rivals = np.delete(seen - posted, j, axis=2)[:, 0].max(axis=1, initial=0)
     posted[:, :, j] = prices if prices.ndim == 1 else prices[np.arange(len(prices)), heard[:, :, j]]
-    shares = rule.apply(*(array.reshape(-1, shape[2]) for array in (seen, posted, heard)))
+    shares = rule.apply(seen.reshape(-1, shape[2]), posted.reshape(-1, shape[2]), heard.reshape(-1, shape[2]))
     return shares[:, j].reshape(shape[:2]), values - rivals
 
 
@@ -126,20 +122,11 @@ def _value_range(view: View, j: int) -> tuple[float, float]:
     return float(seller.value.min()) - margin, float(seller.value.max()) + margin
 
 
-def _shade(
-    figure: Figure, all_axes: list[Any], drawn: list[tuple[Floats, Floats, Floats]], label: str
-) -> None:
+def _shade(figure: Figure, all_axes: list[Any], drawn: list[tuple[Floats, Floats, Floats]], label: str) -> None:
     for axes, (x, y, shares) in zip(all_axes, drawn, strict=True):
         extent = (x[0], x[-1], y[0], y[-1])
         image = axes.imshow(
-            shares,
-            _SHADES,
-            vmin=0,
-            vmax=1,
-            origin="lower",
-            extent=extent,
-            aspect="auto",
-            interpolation="nearest",
+            shares, _SHADES, vmin=0, vmax=1, origin="lower", extent=extent, aspect="auto", interpolation="nearest"
         )
         if shares.min() < 0.5 < shares.max():
             axes.contour(shares, [0.5], colors=BLUE, linewidths=1, origin="lower", extent=extent)
@@ -154,9 +141,7 @@ def recommendation_region(view: View) -> Figure:
     for axes, (j, signal, title) in zip(all_axes, regions, strict=True):
         low, high = _value_range(view, j)
         value_edges, values = _axis(view, low, high, len(regions))
-        price_edges, prices = _axis(
-            view, min(low, view.grid.sellers[j].costs.low[0]), value_edges[-1], len(regions)
-        )
+        price_edges, prices = _axis(view, min(low, view.grid.sellers[j].costs.low[0]), value_edges[-1], len(regions))
         shares, myopic = _slice(view, j, signal, prices, values)
         drawn.append((price_edges, value_edges, shares))
         axes.plot(myopic, values, "--", color=INK, linewidth=1, label="myopic rule")
@@ -199,14 +184,7 @@ def price_schedules(view: View) -> Figure:
     for colour, (j, signal, label) in zip(COLOURS, view.lines(), strict=False):
         costs = view.grid.sellers[j].costs
         schedule(prices, costs.low, costs.high, view.column(j, signal, "price"), color=colour)
-        schedule(
-            trades,
-            costs.low,
-            costs.high,
-            view.column(j, signal, "trade_probability"),
-            color=colour,
-            label=label,
-        )
+        schedule(trades, costs.low, costs.high, view.column(j, signal, "trade_probability"), color=colour, label=label)
     ends = prices.get_xlim()
     prices.plot(ends, ends, ":", color=INK, linewidth=1, label="$p = c$")
     prices.set(xlabel="cost $c$", ylabel="price $p$", title="Prices of active types")
@@ -227,9 +205,7 @@ def demand(view: View) -> Figure:
             )
             axes.step(x, np.concatenate([trade[:1], trade, [0]]), where="pre", color=colour, label=label)
     axes.set(
-        xlabel="own price $p$",
-        ylabel="probability of a sale",
-        title="Demand, with rivals at their equilibrium prices",
+        xlabel="own price $p$", ylabel="probability of a sale", title="Demand, with rivals at their equilibrium prices"
     )
     axes.legend()
     return figure
@@ -239,24 +215,18 @@ def obedience(view: View) -> Figure:
     figure, (slack, shadow) = panels(2)
     for colour, (j, signal, label) in zip(COLOURS, view.lines(), strict=False):
         seller = view.grid.sellers[j]
-        rows = [
-            row for row in view.constraints if row["family"] == "obedience" and row["seller"] == seller.name
-        ]
+        rows = [row for row in view.constraints if row["family"] == "obedience" and row["seller"] == seller.name]
         rows = rows[signal * len(seller.costs) :][: len(seller.costs)]
         slacks, duals = (np.array([row[key] for row in rows]) for key in ("slack", "dual"))
         slacks = np.where(slacks > 1e-8 * view.grid.money.scale, slacks, 0.0)
-        per_type = np.where(
-            view.column(j, signal, "trade_probability") > 0, duals / seller.type_mass[signal], np.nan
-        )
+        per_type = np.where(view.column(j, signal, "trade_probability") > 0, duals / seller.type_mass[signal], np.nan)
         schedule(slack, seller.costs.low, seller.costs.high, slacks, color=colour, label=label)
         schedule(shadow, seller.costs.low, seller.costs.high, per_type.round(8), color=colour)
     slack.set(xlabel="cost $c$", ylabel="$V - T$", title="Slack in obedience")
     top = max(slack.get_ylim()[1], 0.02 * view.grid.money.scale)  # so that solver noise looks like zero
     slack.set_ylim(-0.05 * top, top)
     shadow.set(
-        xlabel="cost $c$",
-        ylabel="shadow price / type's probability",
-        title="Its shadow price, for active types",
+        xlabel="cost $c$", ylabel="shadow price / type's probability", title="Its shadow price, for active types"
     )
     if not any(row["dual"] > 1e-9 for row in view.constraints if row["family"] == "obedience"):
         shadow.text(0.5, 0.7, "obedience is free", transform=shadow.transAxes, ha="center", color=RED)

@@ -13,16 +13,9 @@ _MOST_ROWS = 24
 
 
 def _capped(
-    header: list[str],
-    rows: list[Any],
-    left: int,
-    more: str = "use --json, or a filter",
-    most: int = _MOST_ROWS,
+    header: list[str], rows: list[Any], left: int, more: str = "use --json, or a filter", most: int = _MOST_ROWS
 ) -> list[Any]:
-    return [
-        table(header, rows[:most], left),
-        f"and {len(rows) - most} more; {more}" if len(rows) > most else None,
-    ]
+    return [table(header, rows[:most], left), f"and {len(rows) - most} more; {more}" if len(rows) > most else None]
 
 
 def verification(result: Result) -> Group:
@@ -34,17 +27,13 @@ def verification(result: Result) -> Group:
     payoffs = [(label, result[key]) for key, label in PAYOFF_LABELS.items() if key in result]
     scale = result["equilibrium"]["tolerance"] * 1e7
     return page(
-        table(["", ""], payoffs, scale=scale),
-        lines,
-        "The folder is as it was saved." if result["verified"] else None,
+        table(["", ""], payoffs, scale=scale), lines, "The folder is as it was saved." if result["verified"] else None
     )
 
 
 def inspection(result: Result) -> Group:
     def who(row: Result) -> str:
-        return (
-            row["seller"] if row["signal"] is None else f"{row['seller']} | {amount(row['signal'], digits=4)}"
-        )
+        return row["seller"] if row["signal"] is None else f"{row['seller']} | {amount(row['signal'], digits=4)}"
 
     def costs(first: Result, last: Result) -> str:
         return " to ".join(dict.fromkeys(amount(end, digits=4) for end in (first["low"], last["high"])))
@@ -82,9 +71,7 @@ def inspection(result: Result) -> Group:
         f"{kind.title()}: " + ", ".join(f"{name} {count}" for name, count in result[kind].items())
         for kind in ("rows", "columns")
     ]
-    residuals = ", ".join(
-        f"{name.replace('_', ' ')} {value:.1g}" for name, value in result["residuals"].items()
-    )
+    residuals = ", ".join(f"{name.replace('_', ' ')} {value:.1g}" for name, value in result["residuals"].items())
     cost = result["obedience_cost"]
     return page(
         [
@@ -119,12 +106,8 @@ def _optima(optima: Result | None) -> str:
     if optima["unique"]:
         return "All optima give the same BS and SS."
     scale = max(optima["buyer_surplus"][1], optima["seller_surplus"][1])
-    spans = [
-        " to ".join(amount(end, scale) for end in optima[key]) for key in ("buyer_surplus", "seller_surplus")
-    ]
-    lead = (
-        "The optimum is not unique:" if optima["unique"] is False else "Among solutions found within the gap,"
-    )
+    spans = [" to ".join(amount(end, scale) for end in optima[key]) for key in ("buyer_surplus", "seller_surplus")]
+    lead = "The optimum is not unique:" if optima["unique"] is False else "Among solutions found within the gap,"
     return f"{lead} BS ranges from {spans[0]}, and SS from {spans[1]}."
 
 
@@ -147,7 +130,9 @@ def convergence(result: Result) -> Group:
         ]
         line = found["verdict"] if found["order"] is None else f"Observed order {found['order']:.2f}."
         if found["limit"] is not None:
-            line += f" Limit {amount(found['limit'], digits=10)}, with an estimated error of {found['error_estimate']:.1g}."
+            line += (
+                f" Limit {amount(found['limit'], digits=10)}, with an estimated error of {found['error_estimate']:.1g}."
+            )
         blocks.append(
             [
                 table(
@@ -174,9 +159,7 @@ def _unverified(rows: list[Result]) -> list[Any]:
         "did not verify": sum(not row["verified"] for row in solved),
         "stopped early": sum(row["status"] != "optimal" for row in solved),
     }
-    return [
-        verdict(False, f"{count} of {len(rows)} solves {what}.") for what, count in counts.items() if count
-    ]
+    return [verdict(False, f"{count} of {len(rows)} solves {what}.") for what, count in counts.items() if count]
 
 
 def sweep(result: Result) -> Group:
@@ -185,9 +168,7 @@ def sweep(result: Result) -> Group:
     if any("ratio" in row for row in rows):
         columns |= {"bertrand_objective": "Bertrand W", "ratio": "ratio"}
     scale = max(abs(row["total_surplus"] or 0) for row in rows)
-    shown = [
-        [*(row[key] for key in varied), *(amount(row.get(key), scale) for key in columns)] for row in rows
-    ]
+    shown = [[*(row[key] for key in varied), *(amount(row.get(key), scale) for key in columns)] for row in rows]
     failures = [
         verdict(False, f"Failed at {', '.join(f'{key} = {row[key]}' for key in varied)}: {row['error']}")
         for row in rows
@@ -221,7 +202,7 @@ def frontier(result: Result) -> Group:
         plain(result["name"], "bold"),
         table(["", "BS", "SS"], corners),
         [
-            f"{len(result['algorithms'])} and {len(result['mechanisms'])} vertices, within {result['error']:.2g} of the sets on this grid.",
+            f"Both polygons are within {result['error']:.2g} of the sets on this grid.",
             "The two sets coincide to that tolerance."
             if coincide
             else f"Mechanisms reach up to {result['wedge']:.3g} beyond algorithms.",
@@ -253,10 +234,8 @@ def bertrand(result: Result) -> Group:
         for name in ("added", "removed", "redirected")
         for change in [result["trades"][name]]
     ]
-    gain = (
-        f"a seller can gain {result['seller_regret']:.2g} by deviating (tolerance {result['tolerance']:.2g})"
-    )
-    missing = f"No pure equilibrium was found: at the best prices found, {gain}. The Bertrand figures are not an equilibrium's."
+    gain = f"a seller can gain {result['seller_regret']:.2g} by deviating (tolerance {result['tolerance']:.2g})"
+    missing = f"No pure equilibrium was found: the Bertrand column shows the closest prices, at which {gain}."
     return page(
         [plain(result["name"], "bold"), f"Merger of {' and '.join(result['merged'])}" if before else None],
         table(
@@ -266,10 +245,7 @@ def bertrand(result: Result) -> Group:
         ),
         table(["trades the algorithm has", "probability", "mean cost", "mean value"], changes),
         [
-            verdict(
-                result["verified"],
-                f"Bertrand equilibrium verified: {gain}." if result["verified"] else missing,
-            ),
+            verdict(result["verified"], f"Bertrand equilibrium verified: {gain}." if result["verified"] else missing),
             verdict(False, "No pure equilibrium was found before the merger.")
             if before and not before["verified"]
             else None,
@@ -323,11 +299,7 @@ def paper(result: Result) -> Group:
     return page(
         table(["result", "statement", "expected", "computed", "tol.", ""], rows, 2),
         [
-            *(
-                verdict(False, f"{claim['claim']}: {claim['problem']}")
-                for claim in failed
-                if claim["problem"]
-            ),
+            *(verdict(False, f"{claim['claim']}: {claim['problem']}") for claim in failed if claim["problem"]),
             verdict(not failed, f"{len(claims) - len(failed)} of {len(claims)} rows hold."),
         ],
     )

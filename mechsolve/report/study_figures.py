@@ -19,9 +19,7 @@ def convergence(result: Result) -> Figure:
     truth, grids = result["true_objective"], sorted({row["grid"] for row in result["rows"]})
     for colour, (scheme, found) in zip(COLOURS, result["schemes"].items(), strict=False):
         rows = [row for row in result["rows"] if row["scheme"] == scheme]
-        reference = next(
-            value for value in (truth, found["limit"], rows[-1]["objective"]) if value is not None
-        )
+        reference = next(value for value in (truth, found["limit"], rows[-1]["objective"]) if value is not None)
         errors = np.array([abs(row["objective"] - reference) or np.nan for row in rows])
         label = scheme + (f", order {found['order']:.2f}" if found["order"] else ", no order claimed")
         value.plot(grids, errors, "o-", color=colour, label=label)
@@ -30,13 +28,7 @@ def convergence(result: Result) -> Figure:
             guide = 0.5 * errors[-1] * (grids[-1] / np.array(grids)) ** power
             value.plot(grids, guide, ":", color=colour, linewidth=1, label=f"slope $-{power}$")
         price.plot(grids, [row["price_error"] or np.nan for row in rows], "o-", color=colour, label=scheme)
-    against = (
-        "the formula"
-        if truth is not None
-        else "the limit"
-        if result["limit"] is not None
-        else "the finest grid"
-    )
+    against = "the formula" if truth is not None else "the limit" if result["limit"] is not None else "the finest grid"
     value.set(title=f"Error in $W$, against {against}")
     price.set(
         title=f"Mean price error, against the {result['price_reference']}"
@@ -46,10 +38,7 @@ def convergence(result: Result) -> Figure:
     for axes in (value, price):
         drawn = any(np.isfinite(np.array(line.get_ydata(), dtype=float)).any() for line in axes.lines)
         axes.set(
-            xscale="log",
-            xlim=(grids[0] / 1.2, grids[-1] * 1.2),
-            yscale="log" if drawn else "linear",
-            xlabel="cells",
+            xscale="log", xlim=(grids[0] / 1.2, grids[-1] * 1.2), yscale="log" if drawn else "linear", xlabel="cells"
         )
         axes.set_xticks(grids, map(str, grids))
         axes.xaxis.set_minor_locator(NullLocator())
@@ -60,11 +49,7 @@ def convergence(result: Result) -> Figure:
 def sweep(result: Result) -> Figure:
     across, *others = result["varied"]
     rows = result["rows"]
-    shown = {
-        "objective": "objective $W$",
-        "buyer_surplus": "buyer surplus",
-        "seller_surplus": "seller surplus",
-    }
+    shown = {"objective": "objective $W$", "buyer_surplus": "buyer surplus", "seller_surplus": "seller surplus"}
     if any(row.get("ratio") is not None for row in rows):
         shown["ratio"] = "algorithm's $W$ / Bertrand's"
     figure, all_axes = panels(len(shown), columns=3 if len(shown) == 3 else 2, width=3.5, height=3.1)
@@ -81,9 +66,7 @@ def sweep(result: Result) -> Figure:
             own = np.array([row.get(key) for row in members], dtype=float)
             axes.plot(x, own, "o-" if k < len(COLOURS) else "s-", markersize=3, color=colour, label=label)
             benchmarks = {
-                ("mechanism", "--"): [
-                    row.get("mechanism") if key == "objective" else None for row in members
-                ],
+                ("mechanism", "--"): [row.get("mechanism") if key == "objective" else None for row in members],
                 ("Bertrand", ":"): [
                     row.get(f"bertrand_{key}") if row.get("bertrand_verified") else None for row in members
                 ],
@@ -111,12 +94,7 @@ def draw_payoff_sets(axes: Any, result: Result) -> None:
     mechanisms, algorithms = np.array(result["mechanisms"]), np.array(result["algorithms"])
     axes.fill(*mechanisms.T, facecolor="#F6D3BC", edgecolor=RED, linewidth=1, label="mechanisms")
     axes.fill(*algorithms.T, facecolor="#D6E8F5", edgecolor=BLUE, linewidth=1, label="algorithms")
-    axes.plot(
-        *np.array(sorted(result["pareto"])).T,
-        color=BLUE,
-        linewidth=2.6,
-        label="Pareto frontier of algorithms",
-    )
+    axes.plot(*np.array(sorted(result["pareto"])).T, color=BLUE, linewidth=2.6, label="Pareto frontier of algorithms")
     if result["bertrand"]:
         axes.plot(*result["bertrand"], "o", color=INK, label="no algorithm")
     axes.set(xlabel="buyer surplus", ylabel="seller surplus")
@@ -132,9 +110,7 @@ def frontier(result: Result) -> Figure:
     if wedge:
         top = max(point[1] for point in result["mechanisms"])
         reach = min(8 * result["wedge"], top)
-        all_axes[1].set(
-            xlim=(0, reach), ylim=(top - reach, top + 0.05 * reach), title="The seller-aligned corner"
-        )
+        all_axes[1].set(xlim=(0, reach), ylim=(top - reach, top + 0.05 * reach), title="The seller-aligned corner")
     return figure
 
 
@@ -201,9 +177,7 @@ def segmentation(result: Result) -> Figure:
             )
             axes.axvline(paid["mean"], color=colour, linewidth=1, linestyle=":")
     axes.set(
-        xlabel="price paid",
-        ylabel="cumulative probability, given a trade",
-        title="Transaction prices (means dotted)",
+        xlabel="price paid", ylabel="cumulative probability, given a trade", title="Transaction prices (means dotted)"
     )
     axes.legend()
     return figure

@@ -19,7 +19,8 @@ from mechsolve.rule.scores import Members
 
 
 def convert(instance: Instance, grid: Grid, mechanism: Mechanism, terms: Terms) -> Rule:
-    kinds, kind_of, group_of = [], [0] * len(grid.sellers), []
+    kinds: list[Kind] = []
+    kind_of, group_of = [0] * len(grid.sellers), []
     for number, (group, interim) in enumerate(zip(grid.groups, mechanism.interim, strict=True)):
         made: dict[tuple, int] = {}
         for j in group:  # equivalent sellers may still come by their signals in different ways
@@ -36,15 +37,12 @@ def convert(instance: Instance, grid: Grid, mechanism: Mechanism, terms: Terms) 
         table = _pooled_table(grid.as_joint(), allocation, [kinds[k] for k in kind_of])
     else:
         members = [
-            _members(grid, allocation, g, kind, mechanism.interim[g])
-            for kind, g in zip(kinds, group_of, strict=True)
+            _members(grid, allocation, g, kind, mechanism.interim[g]) for kind, g in zip(kinds, group_of, strict=True)
         ]
         scores = Scores(allocation.weights, tuple(members))
     if table is not None or instance.correlation is not None:
         joint = grid.as_joint().sellers
-        scenarios = Scenarios(
-            np.column_stack([s.value for s in joint]), np.column_stack([s.signal for s in joint])
-        )
+        scenarios = Scenarios(np.column_stack([s.value for s in joint]), np.column_stack([s.signal for s in joint]))
     if not grid.gatekeeping:
         values, levels = np.unique(grid.sellers[0].value, return_inverse=True)
         persuasion = Persuasion(values, sum_by(levels, grid.sellers[0].weight))
@@ -62,9 +60,7 @@ def _kind(grid: Grid, seller: SellerGrid, signal: Signal, interim: Interim, term
     cells = seller.value_cells
     bins = (cells.boundaries(), cells.mean) if cells else (np.empty(0), np.empty(0))
     cuts = np.array(signal.cuts, dtype=float)
-    return Kind(
-        seller.costs.low, seller.costs.high, menus, seller.signal_labels, _signal_source(signal), cuts, *bins
-    )
+    return Kind(seller.costs.low, seller.costs.high, menus, seller.signal_labels, _signal_source(signal), cuts, *bins)
 
 
 def _shares(seller: SellerGrid, kind: Kind) -> Floats:
@@ -85,21 +81,14 @@ def _pooled_table(grid: Grid, table: StateTable, kinds: list[Kind]) -> Floats:
         position = position * sizes[-1] + entries
         weight = weight * _shares(seller, kind)[seller.signal][:, profiles[j]]
     size = grid.scenario_count * math.prod(sizes)
-    return np.minimum(
-        np.column_stack([sum_by(position, weight * sold[:, :, j], size) for j in range(len(kinds))]), 1
-    )
+    return np.minimum(np.column_stack([sum_by(position, weight * sold[:, :, j], size) for j in range(len(kinds))]), 1)
 
 
 def _members(grid: Grid, lottery: ScoreLottery, group: int, kind: Kind, interim: Interim) -> Members:
     seller = grid.sellers[grid.groups[group][0]]
     draws = len(lottery.weights)
-    intercepts, slopes = (
-        lottery.intercepts[group].reshape(draws, -1),
-        lottery.slopes[group].reshape(draws, -1),
-    )
-    slot = np.concatenate(
-        [start + menu.posted for start, menu in zip(kind.first_slot, kind.menus, strict=False)]
-    )
+    intercepts, slopes = (lottery.intercepts[group].reshape(draws, -1), lottery.slopes[group].reshape(draws, -1))
+    slot = np.concatenate([start + menu.posted for start, menu in zip(kind.first_slot, kind.menus, strict=False)])
     share, trade = _shares(seller, kind).ravel(), interim.trade.ravel()
 
     # Types that never win have no score. Inactive types that did win keep theirs: the sale is then lost,
@@ -117,17 +106,10 @@ def _members(grid: Grid, lottery: ScoreLottery, group: int, kind: Kind, interim:
         coefficients[:, alike] = coefficients[:, np.repeat(last, last - first + 1)[alike]]
 
     fresh = np.append(True, (np.diff(slot) != 0) | (np.diff(coefficients) != 0).any(axis=0))
-    slot, share, coefficients = (
-        slot[fresh],
-        np.add.reduceat(share, np.flatnonzero(fresh)),
-        coefficients[:, fresh],
-    )
+    slot, share, coefficients = (slot[fresh], np.add.reduceat(share, np.flatnonzero(fresh)), coefficients[:, fresh])
     unused = np.setdiff1d(np.arange(kind.first_slot[-1]), slot)  # "no offer", where every type makes one
     where = np.searchsorted(slot, unused)
     coefficients = np.insert(coefficients, where, 0.0, axis=1)
     return Members(
-        np.insert(slot, where, unused),
-        np.insert(share, where, 1.0),
-        coefficients[:draws],
-        coefficients[draws:],
+        np.insert(slot, where, unused), np.insert(share, where, 1.0), coefficients[:draws], coefficients[draws:]
     )

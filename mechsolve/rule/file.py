@@ -85,12 +85,8 @@ def _rule(document: dict[str, Any]) -> Rule:
     count = len(names)
     _fits(count > 0, "sellers")
     kind_of = _indices([seller["kind"] for seller in document["sellers"]], "kind", (count,), len(kinds))
-    about = _indices(
-        [seller["signal_about"] for seller in document["sellers"]], "signal_about", (count,), count
-    )
-    origin, scale = _numbers(
-        [document["money"]["origin"], document["money"]["scale"]], "money", (2,)
-    ).tolist()
+    about = _indices([seller["signal_about"] for seller in document["sellers"]], "signal_about", (count,), count)
+    origin, scale = _numbers([document["money"]["origin"], document["money"]["scale"]], "money", (2,)).tolist()
     _possible(scale > 1e-150, "its money scale is not positive")
 
     scenarios = table = scores = persuasion = None
@@ -120,20 +116,11 @@ def _rule(document: dict[str, Any]) -> Rule:
         persuasion = Persuasion(values, _numbers(part["masses"], "masses", values.shape))
         _fits(count == 1 and table is not None and len(values) > 0, "persuasion")
         _possible(
-            (persuasion.masses > 1e-150).all() and (np.diff(values) > 0).all(),
-            "its persuasion is not a distribution",
+            (persuasion.masses > 1e-150).all() and (np.diff(values) > 0).all(), "its persuasion is not a distribution"
         )
     money = Money(origin, scale)
     return Rule(
-        names,
-        kinds,
-        tuple(kind_of.tolist()),
-        tuple(about.tolist()),
-        money,
-        scenarios,
-        table,
-        scores,
-        persuasion,
+        names, kinds, tuple(kind_of.tolist()), tuple(about.tolist()), money, scenarios, table, scores, persuasion
     )
 
 
@@ -160,19 +147,13 @@ def _members(part: dict[str, Any], kind: Kind, draws: int) -> Members:
     slot = _indices(part["slot"], "slot", (None,), slots)
     _fits(len(np.unique(slot)) == slots and (np.diff(slot) >= 0).all(), "slot")
     share = _numbers(part["share"], "share", slot.shape)
-    _possible(
-        share.min() >= 0 and np.abs(np.bincount(slot, share) - 1).max() < 1e-9, "its shares do not sum to 1"
-    )
-    return Members(
-        slot, share, *(_numbers(part[name], name, (draws, len(slot))) for name in ("intercepts", "slopes"))
-    )
+    _possible(share.min() >= 0 and np.abs(np.bincount(slot, share) - 1).max() < 1e-9, "its shares do not sum to 1")
+    return Members(slot, share, *(_numbers(part[name], name, (draws, len(slot))) for name in ("intercepts", "slopes")))
 
 
 def _numbers(given: Any, name: str, shape: tuple[int | None, ...]) -> np.ndarray:
     array = np.array(given, dtype=float)
-    fitting = array.ndim == len(shape) and all(
-        n in (None, size) for n, size in zip(shape, array.shape, strict=True)
-    )
+    fitting = array.ndim == len(shape) and all(n in (None, size) for n, size in zip(shape, array.shape, strict=True))
     _fits(fitting and bool((np.abs(array) < 1e140).all()), name)
     return array
 
@@ -189,13 +170,9 @@ def _fits(condition: Any, name: str) -> None:
 
 
 def _require_probabilities(rows: np.ndarray) -> None:
-    _possible(
-        rows.min() >= 0 and rows.sum(axis=1).max() <= 1 + 1e-9, "its probabilities are negative or exceed 1"
-    )
+    _possible(rows.min() >= 0 and rows.sum(axis=1).max() <= 1 + 1e-9, "its probabilities are negative or exceed 1")
 
 
 def _possible(condition: Any, problem: str) -> None:
     if not condition:
-        raise ImpossibleRuleError(
-            f"the rule has been altered: {problem}", "Restore the file, or solve again."
-        )
+        raise ImpossibleRuleError(f"the rule has been altered: {problem}", "Restore the file, or solve again.")

@@ -74,11 +74,7 @@ class Kind:
 
     def revealed_signals(self, values: Floats) -> Ints:
         """The signals that these values imply."""
-        seen = (
-            np.searchsorted(self.cuts, values, side="right")
-            if self.signal_source == "cuts"
-            else self.binned(values)
-        )
+        seen = np.searchsorted(self.cuts, values, side="right") if self.signal_source == "cuts" else self.binned(values)
         return nearest(np.array(self.signal_labels, dtype=float), seen.astype(float))
 
     def stated_signals(self, stated: np.ndarray) -> Ints:
@@ -88,9 +84,7 @@ class Kind:
             except (TypeError, ValueError):
                 amounts = np.array([np.nan])
             if not np.isfinite(amounts).all():
-                raise InputError(
-                    "this signal is a value, so it must be a number", "Pass the value that she saw."
-                )
+                raise InputError("this signal is a value, so it must be a number", "Pass the value that she saw.")
             return self.revealed_signals(amounts)
         known = {str(label): k for k, label in enumerate(self.signal_labels)}
         texts, index = np.unique(stated.astype(str), return_inverse=True)
@@ -120,14 +114,10 @@ class RowFinder:
 
     def find(self, values: Floats, signals: Ints) -> Ints:
         rows = self._order[np.searchsorted(self._hashes[:-1], self._hash(values, signals))]
-        strays = np.flatnonzero(
-            ((self._values[rows] != values) | (self._signals[rows] != signals)).any(axis=1)
-        )
+        strays = np.flatnonzero(((self._values[rows] != values) | (self._signals[rows] != signals)).any(axis=1))
         step = max(1_000_000 // self._values.size, 1)
         for chunk in (strays[k : k + step] for k in range(0, len(strays), step)):
             distance = ((np.clip(values[chunk, None], -1e150, 1e150) - self._values) ** 2).sum(axis=2)
             mismatches = (signals[chunk, None] != self._signals).sum(axis=2)
-            rows[chunk] = np.where(mismatches == mismatches.min(axis=1)[:, None], distance, np.inf).argmin(
-                axis=1
-            )
+            rows[chunk] = np.where(mismatches == mismatches.min(axis=1)[:, None], distance, np.inf).argmin(axis=1)
         return rows

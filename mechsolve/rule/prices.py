@@ -38,9 +38,7 @@ class Terms:
     noise: float = 1e-9  # trade probabilities this close count as equal
 
 
-def make_menu(
-    costs: Cells, trade: Floats, value: Floats, revenue: Floats, money: Money, terms: Terms
-) -> Menu:
+def make_menu(costs: Cells, trade: Floats, value: Floats, revenue: Floats, money: Money, terms: Terms) -> Menu:
     """The menu for one signal, from Q, V and T in normalised money."""
     low, high = (costs.low - money.origin) / money.scale, (costs.high - money.origin) / money.scale
     pools: list[_Pool] = []
@@ -48,9 +46,7 @@ def make_menu(
         zip(costs.mass.tolist(), trade.tolist(), value.tolist(), revenue.tolist(), strict=True)
     ):
         pools.append(_Pool(i, i, *outcome))
-        while len(pools) > 1 and pools[-2].trade - pools[-1].trade <= terms.noise * _tightness(
-            pools[-1], terms
-        ):
+        while len(pools) > 1 and pools[-2].trade - pools[-1].trade <= terms.noise * _tightness(pools[-1], terms):
             pools[-2].absorb(pools[-1])
             pools.pop()
     while pools and _is_noise(pools[-1], high[pools[-1].last], terms):
@@ -83,9 +79,7 @@ def _tightness(dearer: _Pool, terms: Terms) -> float:
 
 def _is_noise(pool: _Pool, cost: float, terms: Terms) -> bool:
     """Whether a pool's trade is too rare to tell from none, or rare and not worth its cost."""
-    return pool.trade <= terms.noise / 10 or (
-        pool.trade <= 10 * terms.noise and pool.value < cost * pool.trade
-    )
+    return pool.trade <= terms.noise / 10 or (pool.trade <= 10 * terms.noise and pool.value < cost * pool.trade)
 
 
 def _envelope_prices(pools: list[_Pool], low: Floats, high: Floats, terms: Terms) -> Floats:

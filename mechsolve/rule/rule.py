@@ -92,24 +92,19 @@ class Rule:
             return np.broadcast_to(array, shape).reshape(-1, len(self.sellers))
 
         values, prices = rows(values), rows(prices)
-        return self.apply(
-            values, prices, self._signals(values, None if stated is None else rows(stated))
-        ).reshape(shape)
+        return self.apply(values, prices, self._signals(values, None if stated is None else rows(stated))).reshape(
+            shape
+        )
 
     def apply(self, values: Floats, prices: Floats, signals: Ints) -> Floats:
         """`recommend` after its checks, with signals by number. All arrays are (N, J)."""
         kinds = [self.kind(j) for j in range(len(self.sellers))]
         entries = np.column_stack([self.entries(j, prices[:, j], signals[:, j]) for j in range(len(kinds))])
         slots = np.column_stack([kind.first_slot[signals[:, j]] for j, kind in enumerate(kinds)]) + entries
-        offers = slots + 1 < np.column_stack(
-            [kind.first_slot[signals[:, j] + 1] for j, kind in enumerate(kinds)]
-        )
+        offers = slots + 1 < np.column_stack([kind.first_slot[signals[:, j] + 1] for j, kind in enumerate(kinds)])
         if self.scores is not None:
             members = [self.scores.members[k] for k in self.kind_of]
-            return (
-                lottery_shares(self.scores.weights, members, slots, self.scored_values(values, signals))
-                * offers
-            )
+            return lottery_shares(self.scores.weights, members, slots, self.scored_values(values, signals)) * offers
         shares = self._from_table(values, prices, signals, entries, offers)
         if self.persuasion is not None:
             return np.where(offers, shares, self.persuasion.advise(self._binned(values), prices))
@@ -141,9 +136,7 @@ class Rule:
     def _binned(self, values: Floats) -> Floats:
         return np.column_stack([self.kind(j).binned(values[:, j]) for j in range(len(self.sellers))])
 
-    def _from_table(
-        self, values: Floats, prices: Floats, signals: Ints, entries: Ints, offers: np.ndarray
-    ) -> Floats:
+    def _from_table(self, values: Floats, prices: Floats, signals: Ints, entries: Ints, offers: np.ndarray) -> Floats:
         assert self.table is not None
         position = self._finder.find(self._binned(values), signals)
         for j, size in enumerate(self.table_shape):
@@ -161,9 +154,7 @@ class Rule:
         return shares
 
     def _amounts(self, given: ArrayLike, what: str) -> Floats:
-        remedy = (
-            f"Give one number for each of {', '.join(self.sellers)}, or an (N, {len(self.sellers)}) array."
-        )
+        remedy = f"Give one number for each of {', '.join(self.sellers)}, or an (N, {len(self.sellers)}) array."
         try:
             amounts = np.atleast_1d(np.asarray(given, dtype=float))
         except (TypeError, ValueError):
@@ -178,18 +169,14 @@ class Rule:
             kind = self.kind(j)
             if kind.signal_source == "none":
                 continue
-            if stated is not None and (
-                kind.signal_source == "given" or any(s is not None for s in stated[:, j])
-            ):
+            if stated is not None and (kind.signal_source == "given" or any(s is not None for s in stated[:, j])):
                 try:
                     signals[:, j] = kind.stated_signals(stated[:, j])
                 except InputError as error:
                     raise error.at(name) from None
             elif kind.signal_source == "given":
                 labels = ", ".join(map(str, kind.signal_labels[:10]))
-                raise InputError(
-                    f"the rule needs the signal that {name} saw", f"Pass signals; hers are {labels}."
-                )
+                raise InputError(f"the rule needs the signal that {name} saw", f"Pass signals; hers are {labels}.")
             else:
                 signals[:, j] = kind.revealed_signals(values[:, self.signal_about[j]])
         return signals

@@ -63,9 +63,7 @@ def lottery_shares(weights: Floats, members: Sequence[Members], slots: Ints, val
         for j, own in enumerate(members):
             index, share = own.within(first[rows, j], sizes[rows, j])
             drawn.append(
-                (own.intercepts[:, index] + own.slopes[:, index] * values[rows, j, None]).reshape(
-                    -1, index.shape[1]
-                )
+                (own.intercepts[:, index] + own.slopes[:, index] * values[rows, j, None]).reshape(-1, index.shape[1])
             )
             masses.append(np.tile(share, (len(weights), 1)))
         for j, won in enumerate(contest(drawn, masses, [1] * len(members))):

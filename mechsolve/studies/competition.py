@@ -47,17 +47,7 @@ def bertrand(
         trades = {name: _describe(draws, name) for name in ("added", "removed", "redirected")} | {
             "draws": len(draws["cost"])
         }
-        return (
-            {
-                "name": market.name,
-                **competition,
-                
-                "algorithm": algorithm,
-                "trades": trades,
-            },
-            draws,
-            solution,
-        )
+        return ({"name": market.name, **competition, "algorithm": algorithm, "trades": trades}, draws, solution)
 
     result, draws, solution = compare(after)
     if merge:
@@ -93,15 +83,11 @@ def _simulate(solution: Solution, competition: dict[str, Any]) -> dict[str, Floa
     """Both regimes on the same seeded draws of costs and values."""
     grid, instance, random = solution._grid, solution.instance, np.random.default_rng(0)
     count = int(np.clip(2e7 // query_cost(solution.rule), 2_000, 200_000))
-    scenarios = [
-        random.choice(len(s.weight), count, p=s.weight) for s in grid.sellers[: 1 if grid.joint else None]
-    ]
+    scenarios = [random.choice(len(s.weight), count, p=s.weight) for s in grid.sellers[: 1 if grid.joint else None]]
     scenarios *= len(grid.sellers) // len(scenarios)
     position = random.random((1 if instance.common else len(scenarios), count))
     costs, values, advised, posted = np.empty((4, count, len(grid.sellers)))
-    for j, (seller, rows, own) in enumerate(
-        zip(grid.sellers, scenarios, competition["sellers"], strict=True)
-    ):
+    for j, (seller, rows, own) in enumerate(zip(grid.sellers, scenarios, competition["sellers"], strict=True)):
         types = random.choice(len(seller.costs), count, p=seller.costs.mass)
         costs[:, j] = random.uniform(seller.costs.low[types], seller.costs.high[types])
         values[:, j] = seller.value[rows]

@@ -51,9 +51,7 @@ def converge(
     verdicts, theory = {}, None
     for name in _SCHEMES[:2] if scheme == "both" else [scheme]:
         # Finest first, so that a grid that is too large is refused at once.
-        sized = [
-            instance.changed(grid=replace(instance.grid, costs=n, values=n, scheme=name)) for n in grids[::-1]
-        ]
+        sized = [instance.changed(grid=replace(instance.grid, costs=n, values=n, scheme=name)) for n in grids[::-1]]
         solutions = [solve(own, method, gap=gap, time_limit=time_limit) for own in sized][::-1]
         theory = theory or _continuous_optimum(instance)
         truth, schedules = theory or (None, None)
@@ -118,12 +116,9 @@ def _continuous_optimum(instance: Instance) -> tuple[float, Schedules] | None:
     tie = 1e-10 * grid.money.scale
     least, most = (virtual.trade_probabilities(grid, alpha, margin) for margin in (-tie, tie))
     prices = [
-        virtual.formula_prices(s.costs, (a + b)[0] / 2)
-        for s, a, b in zip(grid.sellers, least, most, strict=True)
+        virtual.formula_prices(s.costs, (a + b)[0] / 2) for s, a, b in zip(grid.sellers, least, most, strict=True)
     ]
-    schedules = [
-        (s.costs.mean[np.isfinite(p)], p[np.isfinite(p)]) for s, p in zip(grid.sellers, prices, strict=True)
-    ]
+    schedules = [(s.costs.mean[np.isfinite(p)], p[np.isfinite(p)]) for s, p in zip(grid.sellers, prices, strict=True)]
     return instance.objective.buyer * virtual.optimal_value(grid, alpha), schedules
 
 
@@ -135,9 +130,7 @@ def _schedules(solution: Solution) -> Schedules:
 def _price_error(solution: Solution, reference: Schedules) -> float | None:
     """The mean distance from the reference price, over trades."""
     total = 0.0
-    for seller, own, (costs, prices) in zip(
-        solution._grid.sellers, solution._play.sellers, reference, strict=True
-    ):
+    for seller, own, (costs, prices) in zip(solution._grid.sellers, solution._play.sellers, reference, strict=True):
         active = own.trade[0] > 0
         if len(costs):
             misses = np.abs(own.price[0][active] - np.interp(seller.costs.mean[active], costs, prices))

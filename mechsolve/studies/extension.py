@@ -49,35 +49,28 @@ class Model:
         self.objective = instance.objective.of(self.buyer_surplus, self.seller_surplus)
 
     def solve(
-        self,
-        objective: Any = None,
-        constraints: Iterable[Any] = (),
-        solver: str | None = None,
-        **options: Any,
+        self, objective: Any = None, constraints: Iterable[Any] = (), solver: str | None = None, **options: Any
     ) -> Solution:
         """Maximise a concave `objective` (by default the instance's), then convert and play the result.
 
         `solver` names any installed cvxpy solver, and `options` go to it. The solution's `objective` weighs
-        BS and SS as the instance does; the summary's `custom_objective` is the value of yours.
+        BS and SS as the instance does; the summary's `custom_objective` is the value of yours. Its status is
+        "inaccurate" if the solver came close to an optimum but missed its tolerances.
         """
         instance, grid, goal = self._instance, self._grid, Goal(self._instance.objective, obedience=True)
         objective = self.objective if objective is None else objective
         try:
             linear = objective.is_affine()
             scale = objective_scale(grid) / grid.money.scale if linear else 1.0
-            problem = cp.Problem(
-                cp.Maximize(scale * objective), [*self._model.constraints(goal), *constraints]
-            )
+            problem = cp.Problem(cp.Maximize(scale * objective), [*self._model.constraints(goal), *constraints])
         except (AttributeError, TypeError, ValueError) as error:
             raise InputError(
                 f"cvxpy cannot use this: {error}", "Pass a scalar expression and a list of constraints."
             ) from None
         if not problem.is_dcp():
-            raise InputError(
-                "the problem is not convex", "Maximise a concave objective under convex constraints."
-            )
+            raise InputError("the problem is not convex", "Maximise a concave objective under convex constraints.")
         solver = (solver or ("HIGHS" if problem.is_lp() else "CLARABEL")).upper()
-        run(problem, solver, options)
+        accurate = run(problem, solver, options)
         attained = float(objective.value)
 
         program = Program(grid)
@@ -89,6 +82,6 @@ class Model:
         mechanism = plain.solve(Goal(instance.objective, obedience=False), stopping)
         prices = self._model.multipliers(program, goal) / (scale * grid.money.scale * goal.objective.size)
         answer = replace(answer, bound=plain.solve(goal, stopping).bound, multipliers=prices, converged=True)
-        optima = replace(optima_of(instance, grid, "cvxpy", answer, mechanism), custom=attained)
+        optima = replace(optima_of(instance, grid, "cvxpy", answer, mechanism), custom=attained, accurate=accurate)
         terms = Terms(lowest_rents=False, keep_idle_trade=True, noise=1e-9 if solver == "HIGHS" else 2e-8)
         return finish(instance, program, answer, optima, terms)

@@ -22,9 +22,7 @@ def extrapolate(grids: Sequence[int], values: Sequence[float], noise: float) -> 
     order = _order(widths[-3:], results[-3:], noise)
     earlier = [_order(widths[-4:-1], results[-4:-1], noise)] if len(results) > 3 else [1.0, 2.0]
     if order is None or not any(other is not None and abs(order - other) <= 0.2 for other in earlier):
-        return nothing | {
-            "verdict": "The sequence is not yet regular, so no order is claimed. Add finer grids."
-        }
+        return nothing | {"verdict": "The sequence is not yet regular, so no order is claimed. Add finer grids."}
 
     limit = _fit(widths[-2:], results[-2:], [order])
     rivals = [_fit(widths[-3:-1], results[-3:-1], [earlier[0]])] if len(results) > 3 and earlier[0] else []

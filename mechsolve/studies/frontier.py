@@ -39,9 +39,7 @@ def frontier(
     """Both payoff sets as lists of [BS, SS] vertices, to `tolerance` times the greatest total surplus."""
     require_instance(instance)
     if not instance.gatekeeping:
-        problem = (
-            "without gatekeeping the LP is not exact in every direction, so the payoff set is not traced"
-        )
+        problem = "without gatekeeping the LP is not exact in every direction, so the payoff set is not traced"
         raise InputError(problem, "Set gatekeeping = true, or sweep objective.alpha for the Pareto part.")
     if not 1e-6 <= tolerance < 1:
         raise InputError(f"the tolerance {tolerance!r} is not in [1e-6, 1)", "Give a share such as 1e-3.")
@@ -72,9 +70,7 @@ def frontier(
         for point, efficient in zip((polygon * scale).tolist(), polygons.undominated(polygon), strict=True)
     ]
     if point := result["bertrand"]:
-        rows.append(
-            {"set": "bertrand", "buyer_surplus": point[0], "seller_surplus": point[1], "pareto": None}
-        )
+        rows.append({"set": "bertrand", "buyer_surplus": point[0], "seller_surplus": point[1], "pareto": None})
     return save_study(out, "frontier", result, rows)
 
 
@@ -92,13 +88,8 @@ def _trace(
         point = np.maximum(
             np.round(np.array(solver.program.payoffs(answer.x)) / solver.program.grid.money.scale, 10), 0
         )
-        inner, outer = (
-            polygons.hull(np.vstack([inner, point + 0.0])),
-            polygons.cut(outer, direction, answer.bound),
-        )
-    raise SolverError(
-        f"the payoff set is still open after {_MOST_DIRECTIONS} directions", "Raise the tolerance."
-    )
+        inner, outer = (polygons.hull(np.vstack([inner, point + 0.0])), polygons.cut(outer, direction, answer.bound))
+    raise SolverError(f"the payoff set is still open after {_MOST_DIRECTIONS} directions", "Raise the tolerance.")
 
 
 def _bertrand_point(instance: Instance, stopping: Stopping) -> list[float] | None:

@@ -31,11 +31,7 @@ _RECORD_SHAPE = {
 
 
 def inspect(
-    solution: Solution | str | Path,
-    *,
-    seller: str | None = None,
-    family: str | None = None,
-    ranges: bool = True,
+    solution: Solution | str | Path, *, seller: str | None = None, family: str | None = None, ranges: bool = True
 ) -> dict[str, Any]:
     """Sizes, constraints with slack and shadow price, pooling, exclusion and residuals of a solution or folder.
 
@@ -62,9 +58,7 @@ def inspect(
                 own = types[row["seller"]][row["type"]]
                 unit = 1.0 if row["family"] == "monotonicity" else summary["money_scale"]
                 constraints.append(
-                    row
-                    | {"binding": row["slack"] <= 1e-8 * unit}
-                    | {k: own[k] for k in ("low", "high", "signal")}
+                    row | {"binding": row["slack"] <= 1e-8 * unit} | {k: own[k] for k in ("low", "high", "signal")}
                 )
     except (IndexError, ValueError):
         raise InputError(
@@ -91,13 +85,7 @@ def _price_runs(seller: str, types: list[dict[str, Any]]) -> list[dict[str, Any]
         indices, rows = zip(*members, strict=True)
         span = {"first": indices[0], "last": indices[-1], "low": rows[0]["low"], "high": rows[-1]["high"]}
         runs.append(
-            {
-                "seller": seller,
-                "signal": signal,
-                **span,
-                "price": price,
-                "mass": sum(row["mass"] for row in rows),
-            }
+            {"seller": seller, "signal": signal, **span, "price": price, "mass": sum(row["mass"] for row in rows)}
         )
     return runs
 
@@ -111,10 +99,7 @@ def optimal_ranges(instance: Instance, summary: dict[str, Any]) -> dict[str, Any
     if answer.exact and len(grid.sellers) * max(s.type_mass.size for s in grid.sellers) <= 200:
         stopping = replace(stopping, gap=0.0)
     points = [(summary["buyer_surplus"], summary["seller_surplus"])] if summary["status"] == "optimal" else []
-    points += [
-        solver.program.payoffs(solver.extreme_optimum(goal, stopping, answer, side).x)
-        for side in (False, True)
-    ]
+    points += [solver.program.payoffs(solver.extreme_optimum(goal, stopping, answer, side).x) for side in (False, True)]
     if not answer.converged or stopping.seconds_left <= 0:
         return None
     buyer, seller = ([min(amounts), max(amounts)] for amounts in zip(*points, strict=True))
@@ -135,8 +120,6 @@ def export(instance: Instance, file: str | Path, *, obedience: bool = True) -> d
             discretise(instance), Goal(instance.objective, obedience), path.suffix.lower()
         )
     except OSError as error:
-        raise InputError(
-            f"cannot write {path}: {error}", "Check the free space for temporary files."
-        ) from None
+        raise InputError(f"cannot write {path}: {error}", "Check the free space for temporary files.") from None
     write_file(path, content)
     return {"file": str(path), "rows": rows, "columns": columns}

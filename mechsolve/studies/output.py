@@ -11,11 +11,7 @@ FORMAT = 1
 
 
 def save_study(
-    out: str | Path | None,
-    name: str,
-    result: dict[str, Any],
-    rows: Sequence[Mapping[str, Any]],
-    *drawn_from: Any,
+    out: str | Path | None, name: str, result: dict[str, Any], rows: Sequence[Mapping[str, Any]], *drawn_from: Any
 ) -> dict[str, Any]:
     """Stamp the result with its format number and, if `out` is given, write NAME.json, .csv, .png and .pdf."""
     result = {"format": FORMAT, **result}

@@ -16,9 +16,7 @@ def hull(points: Floats) -> Floats:
     for sequence in (ordered, ordered[::-1]):
         chain: list[Floats] = []
         for point in sequence:
-            while len(chain) > 1 and _turn(chain[-2], chain[-1], point) <= 1e-9 * np.hypot(
-                *(point - chain[-2])
-            ):
+            while len(chain) > 1 and _turn(chain[-2], chain[-1], point) <= 1e-9 * np.hypot(*(point - chain[-2])):
                 chain.pop()
             chain.append(point)
         vertices += chain[:-1]
@@ -30,9 +28,7 @@ def cut(polygon: Floats, normal: Floats, level: float) -> Floats:
     excess, kept = polygon @ normal - level, []
     for k in range(len(polygon)):
         if excess[k - 1] * excess[k] < 0:
-            kept.append(
-                polygon[k - 1] + excess[k - 1] / (excess[k - 1] - excess[k]) * (polygon[k] - polygon[k - 1])
-            )
+            kept.append(polygon[k - 1] + excess[k - 1] / (excess[k - 1] - excess[k]) * (polygon[k] - polygon[k - 1]))
         if excess[k] <= 0:
             kept.append(polygon[k])
     return np.array(kept) if kept else polygon[[excess.argmin()]]

@@ -38,34 +38,24 @@ def segment(
     if against is None:
         if not instance.segmented:
             raise InputError(
-                "no seller has a signal, so there is nothing to compare",
-                "Add one: --set 'sellers.*.signal=value'.",
+                "no seller has a signal, so there is nothing to compare", "Add one: --set 'sellers.*.signal=value'."
             )
-        against = instance.changed(
-            sellers=tuple(replace(seller, signal=Signal()) for seller in instance.sellers)
-        )
+        against = instance.changed(sellers=tuple(replace(seller, signal=Signal()) for seller in instance.sellers))
     require_instance(against)
     if _without_signals(instance) != _without_signals(against):
-        raise InputError(
-            "the two markets differ in more than their signals", "Change only `signal` between them."
-        )
+        raise InputError("the two markets differ in more than their signals", "Change only `signal` between them.")
     if method == "auto" and instance.objective.alpha is not None:
         method = "decomposed"  # it breaks ties the same way under both structures
     edges = {cut for market in (instance, against) for seller in market.sellers for cut in seller.signal.cuts}
     shared = replace(instance.grid, value_edges=tuple(sorted(edges.union(instance.grid.value_edges))))
     fine, coarse = (
-        solve(market.changed(grid=shared), method, gap=gap, time_limit=time_limit)
-        for market in (instance, against)
+        solve(market.changed(grid=shared), method, gap=gap, time_limit=time_limit) for market in (instance, against)
     )
 
-    differences = [
-        abs(getattr(fine, name) - getattr(coarse, name)) for name in ("buyer_surplus", "seller_surplus")
-    ]
+    differences = [abs(getattr(fine, name) - getattr(coarse, name)) for name in ("buyer_surplus", "seller_surplus")]
     type_violation = 0.0
     for j, seller in enumerate(fine._grid.sellers):
-        plays = [
-            (solution._grid.sellers[j].signal_mass, solution._play.sellers[j]) for solution in (fine, coarse)
-        ]
+        plays = [(solution._grid.sellers[j].signal_mass, solution._play.sellers[j]) for solution in (fine, coarse)]
         profits = [mass @ own.profit for mass, own in plays]
         matter = seller.costs.mass > 1e-7  # rarer types are below the solver's resolution
         differences.append(float(np.abs(profits[0] - profits[1])[matter].max()))
@@ -100,18 +90,14 @@ def spread_violation(wide: dict[str, Any], narrow: dict[str, Any]) -> float:
     at = np.union1d(wide["prices"], narrow["prices"])
 
     def shortfall(paid: dict[str, Any]) -> np.ndarray:
-        below = np.append(0, np.cumsum(paid["probabilities"]))[
-            np.searchsorted(paid["prices"], at, side="right")
-        ]
+        below = np.append(0, np.cumsum(paid["probabilities"]))[np.searchsorted(paid["prices"], at, side="right")]
         return np.append(0, np.cumsum(below[:-1] * np.diff(at)))
 
     return max(abs(wide["mean"] - narrow["mean"]), float((shortfall(narrow) - shortfall(wide)).max()))
 
 
 def _side(solution: Solution) -> dict[str, Any]:
-    side = {key: solution._summary[key] for key in ("status", *PAYOFFS)} | {
-        "verified": passed(solution._summary)
-    }
+    side = {key: solution._summary[key] for key in ("status", *PAYOFFS)} | {"verified": passed(solution._summary)}
     side["transaction_prices"] = price_distribution(*buyer_prices(solution._grid, solution._play))
     side["myopic"] = None
     if len(solution.instance.sellers) == 1:
@@ -126,9 +112,4 @@ def _without_signals(instance: Instance) -> list[Any]:
     if (buyers := instance.buyers) is not None and not np.ptp(buyers.rows, axis=1).any():
         # A common value that is read with a column of labels becomes a table.
         values = {"common": Finite(buyers.rows[:, 0], buyers.weights, observed=True).describe()}
-    return [
-        [{**seller, "signal": None} for seller in document["sellers"]],
-        values,
-        instance.objective,
-        instance.grid,
-    ]
+    return [[{**seller, "signal": None} for seller in document["sellers"]], values, instance.objective, instance.grid]

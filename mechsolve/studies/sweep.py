@@ -61,9 +61,7 @@ def sweep(
         raise InputError(f"jobs = {jobs!r} is not a positive whole number", "Use 1 or more.")
     axes = {key: _axis(key, given) for key, given in vary.items()}
     if not axes:
-        raise InputError(
-            "nothing is varied", "Give a key and its values, as in --vary objective.alpha=0:1:11."
-        )
+        raise InputError("nothing is varied", "Give a key and its values, as in --vary objective.alpha=0:1:11.")
     _require_points(math.prod(map(len, axes.values())))
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     store = None if out is None else Path(out) / POINTS
@@ -106,20 +104,12 @@ def sweep(
 def solve_point(instance: Instance, settings: Settings, bertrand: bool) -> dict[str, Any]:
     summary = solve(instance, settings.method, gap=settings.gap, time_limit=settings.time_limit)._summary
     row = {key: summary[key] for key in _COLUMNS}
-    row |= {
-        "mechanism": summary["equivalence"]["mechanism"],
-        "equivalence_gap": summary["equivalence"]["gap"],
-    }
+    row |= {"mechanism": summary["equivalence"]["mechanism"], "equivalence_gap": summary["equivalence"]["gap"]}
     row["verified"] = passed(summary)
     if bertrand:
         market = bertrand_equilibrium(instance, time.monotonic() + settings.time_limit)
-        row |= {
-            f"bertrand_{key}": market[key]
-            for key in ("objective", "buyer_surplus", "seller_surplus", "verified")
-        }
-        comparable = (
-            market["verified"] and market["objective"] > market["tolerance"] * instance.objective.size
-        )
+        row |= {f"bertrand_{key}": market[key] for key in ("objective", "buyer_surplus", "seller_surplus", "verified")}
+        comparable = market["verified"] and market["objective"] > market["tolerance"] * instance.objective.size
         row["ratio"] = row["objective"] / market["objective"] if comparable else None
     return row
 
@@ -143,6 +133,7 @@ def _plain(point: dict[str, Any]) -> dict[str, Any]:
 
 def _axis(key: str, given: Sequence[Any] | str) -> list[Any]:
     """A list; or text: `low:high:count`, `low:high` for whole numbers, or values between commas."""
+    values: list[Any]
     try:
         if not isinstance(given, str):
             values = np.asarray(given).tolist() if hasattr(given, "__array__") else list(given)
@@ -152,26 +143,22 @@ def _axis(key: str, given: Sequence[Any] | str) -> list[Any]:
             if len(count) > 1 or size < 1 or size % 1:
                 raise InputError(f"'{given}' is not a range", "Write low:high:count, such as 0:1:11.")
             _require_points(int(size))
-            values = [float(f"{value:.14g}") for value in np.linspace(low, high, int(size))]
-            values = list(map(int, values)) if all(value.is_integer() for value in values) else values
+            steps = [float(f"{value:.14g}") for value in np.linspace(low, high, int(size))]
+            values = list(map(int, steps)) if all(step.is_integer() for step in steps) else steps
         else:
             listed = parse_setting(f"[{given}]")
             values = listed if isinstance(listed, list) else list(map(parse_setting, given.split(",")))
         if not values:
             raise InputError("it has no values", "Give a range such as 0:1:11, or a list such as 1,2,5.")
     except TypeError:
-        raise InputError(
-            f"{key}: its values are not a list", "Give a list, or text such as '0:1:11'."
-        ) from None
+        raise InputError(f"{key}: its values are not a list", "Give a list, or text such as '0:1:11'.") from None
     except InputError as error:
         raise error.at(key) from None
     return values
 
 
 def _require_points(count: int) -> None:
-    limits.require_at_most(
-        count, limits.SWEEP_POINTS, "points in the sweep", "Vary fewer keys, or fewer values."
-    )
+    limits.require_at_most(count, limits.SWEEP_POINTS, "points in the sweep", "Vary fewer keys, or fewer values.")
 
 
 def _digest(instance: Instance, settings: Settings, bertrand: bool) -> str:

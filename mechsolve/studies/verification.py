@@ -46,9 +46,7 @@ def verify(folder: str | Path) -> dict[str, Any]:
         played = play(rule_file.from_document(document), discretise(instance))
     except ImpossibleRuleError as error:
         unplayed = {"seller_regret": None, "buyer_regret": None, "verified": False}
-        return {"verified": False, "problems": [error.cause], "equilibrium": unplayed} | dict.fromkeys(
-            _PAYOFFS
-        )
+        return {"verified": False, "problems": [error.cause], "equilibrium": unplayed} | dict.fromkeys(_PAYOFFS)
     except InputError as error:
         raise error.at(str(Path(folder) / rule_file.FILE)) from None
 
@@ -56,9 +54,7 @@ def verify(folder: str | Path) -> dict[str, Any]:
     payoffs = dict(zip(_PAYOFFS, (objective, played.buyer_surplus, played.seller_surplus), strict=True))
     problems = [] if played.verified else ["the rule's prices are not an equilibrium"]
     for name, amount in payoffs.items():
-        if abs(amount - summary[name]) > played.tolerance * (
-            instance.objective.size if name == "objective" else 1
-        ):
+        if abs(amount - summary[name]) > played.tolerance * (instance.objective.size if name == "objective" else 1):
             problems.append(
                 f"the played {name.replace('_', ' ')} is {amount:.9g}, and the summary says {summary[name]:.9g}"
             )
@@ -66,12 +62,7 @@ def verify(folder: str | Path) -> dict[str, Any]:
         problems.append("the types' prices or trade probabilities differ from the summary's")
     if rule_file.fingerprint(document) != digest:  # also catches changes that no equilibrium price reaches
         problems.append("rule.json has changed since it was saved")
-    return {
-        "verified": not problems,
-        "problems": problems,
-        "equilibrium": summaries.equilibrium(played),
-        **payoffs,
-    }
+    return {"verified": not problems, "problems": problems, "equilibrium": summaries.equilibrium(played), **payoffs}
 
 
 def _same_types(played: Play, summary: dict[str, Any]) -> bool:

@@ -17,9 +17,7 @@ Task = tuple[Any, tuple]  # a label, and the function's arguments
 Finished = tuple[Any, Any]  # the label, and the result or the exception that took its place
 
 
-def run_tasks(
-    function: Callable, tasks: Iterator[Task], jobs: int, scheduler: str | None
-) -> Iterator[Finished]:
+def run_tasks(function: Callable, tasks: Iterator[Task], jobs: int, scheduler: str | None) -> Iterator[Finished]:
     """Results as they finish. A task that fails, or kills its worker, costs only itself."""
     if scheduler is not None:
         with _cluster(scheduler) as executor:
@@ -41,18 +39,12 @@ def run_tasks(
                         suspects.append(task)
                     else:
                         yield task[0], outcome
-            for (
-                suspect
-            ) in suspects:  # one dead process fails every task in flight, so each gets a pool of its own
+            for suspect in suspects:  # one dead process fails every task in flight, so each gets a pool of its own
                 with _processes(1) as executor:
-                    yield from (
-                        (task[0], outcome) for task, outcome in _drain(executor, function, iter([suspect]), 1)
-                    )
+                    yield from ((task[0], outcome) for task, outcome in _drain(executor, function, iter([suspect]), 1))
 
 
-def _drain(
-    executor: Executor, function: Callable, tasks: Iterator[Task], window: int
-) -> Iterator[tuple[Task, Any]]:
+def _drain(executor: Executor, function: Callable, tasks: Iterator[Task], window: int) -> Iterator[tuple[Task, Any]]:
     """Keep `window` tasks in flight, until they run out or the pool breaks."""
     running: dict[Future, Task] = {}
     broken = False
@@ -66,9 +58,7 @@ def _drain(
             return
         for future in wait(running, return_when=FIRST_COMPLETED).done:
             outcome = (
-                RuntimeError("the task was cancelled")
-                if future.cancelled()
-                else future.exception() or future.result()
+                RuntimeError("the task was cancelled") if future.cancelled() else future.exception() or future.result()
             )
             broken = broken or isinstance(outcome, BrokenProcessPool)
             yield running.pop(future), outcome
@@ -106,9 +96,7 @@ def _cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            "--scheduler needs dask.distributed", "Install mechsolve with its `cluster` extra."
-        ) from None
+        raise InputError("--scheduler needs dask.distributed", "Install mechsolve with its `cluster` extra.") from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -118,7 +106,5 @@ def _cluster(address: str) -> Iterator[Executor]:
         try:
             client.wait_for_workers(1, timeout=60)
         except TimeoutError:
-            raise InputError(
-                f"the cluster at {address} has no workers", f"Start some: dask worker {address}"
-            ) from None
+            raise InputError(f"the cluster at {address} has no workers", f"Start some: dask worker {address}") from None
         yield client.get_executor(pure=False)

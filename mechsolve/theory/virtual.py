@@ -90,10 +90,7 @@ def optimal_value(grid: Grid, alpha: float) -> float:
             ]
         )
     return sum(
-        weight
-        * _expected_best(
-            [(s.value[row] - g, s.costs.mass, n) for (s, n), g in zip(lanes, gammas, strict=True)]
-        )
+        weight * _expected_best([(s.value[row] - g, s.costs.mass, n) for (s, n), g in zip(lanes, gammas, strict=True)])
         for row, weight in enumerate(grid.sellers[0].weight.tolist())
     )
 
@@ -104,9 +101,7 @@ def _expected_best(draws: list[tuple[Floats, Floats, int]]) -> float:
     none_above = np.ones(len(steps))
     for scores, masses, copies in draws:
         order = np.argsort(scores)
-        none_above *= (
-            np.append(0, np.cumsum(masses[order]))[np.searchsorted(scores[order], steps, "right")] ** copies
-        )
+        none_above *= np.append(0, np.cumsum(masses[order]))[np.searchsorted(scores[order], steps, "right")] ** copies
     return float(np.diff(steps) @ (1 - none_above[:-1]))
 
 
@@ -134,8 +129,5 @@ def compare(grid: Grid, alpha: float, trades: list[Floats], prices: list[Floats]
         moved = np.abs(ironed_virtual_costs(seller.costs, alpha) - virtual_costs(seller.costs, alpha)) > tie
         ironed = ironed or bool(moved.any())
     return Comparison(
-        allocation_error,
-        price_error,
-        ironed,
-        allocation_error < 1e-6 and price_error < 1e-5 * grid.money.scale,
+        allocation_error, price_error, ironed, allocation_error < 1e-6 and price_error < 1e-5 * grid.money.scale
     )

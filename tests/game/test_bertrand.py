@@ -48,7 +48,7 @@ def first_order_buyer_surplus(first, second):
     """For a good worth 1: shoot the first-order conditions with scipy, bisecting on the lowest price."""
 
     def slopes(price, state):
-        quantiles, markups = state[:2], price - np.array([first.ppf(min(state[0], 1)), second.ppf(min(state[1], 1))])
+        quantiles, markups = (state[:2], price - np.array([first.ppf(min(state[0], 1)), second.ppf(min(state[1], 1))]))
         return [*((1 - quantiles) / markups[::-1]), np.prod(1 - quantiles)]
 
     def collapse(price, state):
@@ -83,7 +83,9 @@ def test_three_different_sellers_and_an_uncertain_value():
     assert profits == sorted(profits, reverse=True)
 
 
-@pytest.mark.parametrize(("value", "costs", "price"), [(1, (0.2, 0.5), 0.5), (1, (0.2, 0.2), 0.2), (UNIFORM, (0, 0.9), 0.5)])
+@pytest.mark.parametrize(
+    ("value", "costs", "price"), [(1, (0.2, 0.5), 0.5), (1, (0.2, 0.2), 0.2), (UNIFORM, (0, 0.9), 0.5)]
+)
 def test_known_costs(value, costs, price):
     assert equilibrium(one_good(value, *costs))[2] == approx([price], abs=1e-3)
 
@@ -96,7 +98,9 @@ def test_differentiated_goods_with_known_costs():
 
 def test_correlation_sharpens_competition():
     def surplus(values):
-        return equilibrium(mechsolve.build([{"cost": 0.1, "value": UNIFORM, "count": 2}], values=values))[0]["seller_surplus"]
+        return equilibrium(mechsolve.build([{"cost": 0.1, "value": UNIFORM, "count": 2}], values=values))[0][
+            "seller_surplus"
+        ]
 
     assert surplus({"correlation": 0.5}) < surplus(None) - 0.02
 
@@ -104,7 +108,9 @@ def test_correlation_sharpens_competition():
 def test_differentiated_goods_with_private_costs_match_simulation():
     result, costs, prices = equilibrium(uniform_market(2))
     c, v = np.random.default_rng(0).random((2, 400_000, 2))
-    assert np.maximum((v - np.interp(c, costs, prices)).max(axis=1), 0).mean() == approx(result["buyer_surplus"], abs=1e-3)
+    assert np.maximum((v - np.interp(c, costs, prices)).max(axis=1), 0).mean() == approx(
+        result["buyer_surplus"], abs=1e-3
+    )
 
 
 def test_a_table_of_captive_buyers():

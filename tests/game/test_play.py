@@ -80,7 +80,10 @@ def test_the_simulation_catches_wrong_demand(monkeypatch):
     solution, exact = mechsolve.solve(uniform_market(3, 30)), demand.by_independence
 
     def scaled(rule, market):  # wrong, yet still an equilibrium
-        return [[replace(d, recommended=0.8 * d.recommended, value=0.8 * d.value) for d in own] for own in exact(rule, market)]
+        return [
+            [replace(d, recommended=0.8 * d.recommended, value=0.8 * d.value) for d in own]
+            for own in exact(rule, market)
+        ]
 
     monkeypatch.setattr(demand, "by_independence", scaled)
     played = play.play(solution.rule, solution._grid)

@@ -52,7 +52,9 @@ def test_equal_rows_merge_and_none_is_lost():
     assert sellers[0].weight == approx(np.full(400, 1 / 400))
 
 
-@pytest.mark.parametrize(("rows", "groups"), [([[1, 2], [2, 1]], 1), ([[1, 2], [2, 1], [2, 1]], 2), ([[1, 2], [2, 2]], 2)])
+@pytest.mark.parametrize(
+    ("rows", "groups"), [([[1, 2], [2, 1]], 1), ([[1, 2], [2, 1], [2, 1]], 2), ([[1, 2], [2, 2]], 2)]
+)
 def test_sellers_are_identical_only_if_the_table_is_symmetric(rows, groups):
     assert len(discretise(mechsolve.build([{"cost": UNIFORM, "count": 2}], values={"rows": rows})).groups) == groups
 

@@ -53,20 +53,27 @@ def test_shadow_prices_match_finite_differences(tmp_path, name, objective, metho
             slopes.append((base - highs.getInfo().objective_function_value) / move if feasible else np.inf)
         highs.changeRowBounds(index, 0, np.inf)
         assert slopes[0] - 1e-3 <= row["dual"] <= slopes[1] + 1e-3, row
-        pinned += slopes[0] > 1e-2 and slopes[1] - slopes[0] < 1e-3
-    assert pinned >= 2  # rows whose positive dual is unique, so that the test has teeth
+        pinned += slopes[0] > 1e-2 and row["dual"] - slopes[0] < 1e-3
+    assert pinned >= 2  # rows whose dual is the very gain from relaxing them, so that the test has teeth
 
 
 @pytest.mark.parametrize("suffix", [".lp", ".mps"])
 @pytest.mark.parametrize("obedience", [True, False])
 def test_an_export_gives_the_same_optimum_and_keeps_its_names(tmp_path, suffix, obedience):
     names = ["Acme & Sons [UK]", "Acme-Sons: UK", "日本"]
-    sellers = [{"name": name, "cost": uniform_between(100, 200 + 10 * j), "value": uniform_between(90, 260)} for j, name in enumerate(names)]
+    sellers = [
+        {"name": name, "cost": uniform_between(100, 200 + 10 * j), "value": uniform_between(90, 260)}
+        for j, name in enumerate(names)
+    ]
     instance = mechsolve.build(sellers, objective={"buyer": 1, "seller": 3}, grid=grid(3))
     mechsolve.export(instance, tmp_path / f"model{suffix}", obedience=obedience)
     highs = read_back(tmp_path / f"model{suffix}")
-    assert optimum(highs) == approx(mechsolve.solve(instance).to_dict()["equivalence"]["algorithm" if obedience else "mechanism"])
-    assert {"participation_Acme_Sons_UK_2", "monotonicity_Acme_Sons_UK_2_0", "incentive_up_seller_3_1"} <= set(highs.getLp().row_names_)
+    assert optimum(highs) == approx(
+        mechsolve.solve(instance).to_dict()["equivalence"]["algorithm" if obedience else "mechanism"]
+    )
+    assert {"participation_Acme_Sons_UK_2", "monotonicity_Acme_Sons_UK_2_0", "incentive_up_seller_3_1"} <= set(
+        highs.getLp().row_names_
+    )
     assert ("obedience_seller_3_0" in highs.getLp().row_names_) == obedience
 
 

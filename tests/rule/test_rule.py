@@ -30,7 +30,7 @@ def test_a_price_counts_as_the_next_menu_price(method):
 
 @both_forms
 def test_a_dropped_seller_leaves_the_sale_to_her_rival(method):
-    rule = mechsolve.solve(mechsolve.build([{"cost": 1, "value": 9}, {"cost": 2, "value": 5}]), method).rule
+    rule = mechsolve.solve(mechsolve.build([{"cost": 1}, {"cost": 2}], values={"rows": [[9, 5], [3, 8]]}), method).rule
     assert rule.recommend([9, 5], [1, 2]).tolist() == [1, 0]
     assert rule.recommend([9, 5], [1.5, 2]).tolist() == [0, 1]
     assert rule.recommend([9, 5], [math.inf, math.inf]).tolist() == [0, 0]
@@ -46,7 +46,7 @@ def test_values_outside_a_table(method):
 @both_forms
 @pytest.mark.parametrize("seed", range(12))
 def test_a_saved_rule_answers_the_same_for_any_query(tmp_path, seed, method):
-    solution, random = mechsolve.solve(random_market(seed, continuous=True), method), np.random.default_rng(seed)
+    solution, random = (mechsolve.solve(random_market(seed, continuous=True), method), np.random.default_rng(seed))
     values, offered = random.uniform(-3, 14, (2, 300, len(solution.rule.sellers)))
     shares = solution.rule.recommend(values, offered)
     assert shares.min() >= 0
@@ -92,7 +92,8 @@ def test_without_the_gate_other_prices_meet_adversarial_advice():
 
 
 @pytest.mark.parametrize(
-    ("values", "offered"), [([1], [1, 1]), ([1, math.nan], [1, 1]), ([1, 1], [math.nan, 1]), ([[1, 1]] * 2, [[1, 1]] * 3), ("ab", [1, 1])]
+    ("values", "offered"),
+    [([1], [1, 1]), ([1, math.nan], [1, 1]), ([1, 1], [math.nan, 1]), ([[1, 1]] * 2, [[1, 1]] * 3), ("ab", [1, 1])],
 )
 def test_bad_queries_are_refused(values, offered):
     with pytest.raises(mechsolve.InputError):

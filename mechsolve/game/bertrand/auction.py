@@ -37,10 +37,7 @@ def auction(market: Market, deadline: float) -> list[Floats] | None:
         ceilings = [Responder(own, [nodes(own.costs[0])]).best_prices(0)[0] for own in alone]
         found = list(map(np.minimum, shot, ceilings))  # nobody asks more than a monopolist would
     at_own_nodes = zip(found, costs, market.costs, market.premiums, strict=True)
-    return [
-        np.interp(nodes(own) - premium, nodes(net), prices) + premium
-        for prices, net, own, premium in at_own_nodes
-    ]
+    return [np.interp(nodes(own) - premium, nodes(net), prices) + premium for prices, net, own, premium in at_own_nodes]
 
 
 def _identical(costs: Cells, values: Cells, count: int, tie: float) -> Floats:
@@ -66,9 +63,7 @@ def _identical(costs: Cells, values: Cells, count: int, tie: float) -> Floats:
         if dearer[i + 1] == dearer[i] or gains[k] < target * (
             1 - 1e-9
         ):  # no rival in between: only demand restrains her
-            prices[i] = lattice[
-                np.argmax(np.where(lattice <= prices[i + 1], (lattice - at[i]) * willing, -np.inf))
-            ]
+            prices[i] = lattice[np.argmax(np.where(lattice <= prices[i + 1], (lattice - at[i]) * willing, -np.inf))]
         else:
             prices[i] = np.interp(target, gains[max(k - 1, 0) : k + 1], lattice[max(k - 1, 0) : k + 1])
         prices[i] = min(prices[i], prices[i + 1])
@@ -89,26 +84,20 @@ class _Shooting:
         smooth = values[values.low < values.high]
         density = smooth.mass / (smooth.high - smooth.low)
         self.hazard = (
-            (smooth.mean, density / exceeds(values, smooth.mean))
-            if len(smooth)
-            else (np.zeros(1), np.zeros(1))
+            (smooth.mean, density / exceeds(values, smooth.mean)) if len(smooth) else (np.zeros(1), np.zeros(1))
         )
         self.floor = float(np.sort([own.low[0] for own in costs])[1])
         self.ceiling = min(self.top, max(float(own.high[-1]) for own in costs))
         self.span = self.ceiling - min(float(own.low[0]) for own in costs)
 
     def marginal_costs(self, states: Floats) -> Floats:
-        return np.array(
-            [np.interp(-np.exp(-z), *table) for z, table in zip(states[1:], self.tables, strict=True)]
-        )
+        return np.array([np.interp(-np.exp(-z), *table) for z, table in zip(states[1:], self.tables, strict=True)])
 
     def start(self, price: Floats) -> Floats:
         """Costs whose monopoly price is below the lowest contested price have already posted."""
         rate = np.interp(price, *self.hazard, left=0)
         monopolists = price - 1 / np.maximum(rate, 1e-9 / self.span)
-        return np.array(
-            [price, *(-np.log(np.maximum(exceeds(own, monopolists), 1e-30)) for own in self.costs)]
-        )
+        return np.array([price, *(-np.log(np.maximum(exceeds(own, monopolists), 1e-30)) for own in self.costs)])
 
     def motion(self, states: Floats) -> tuple[Floats, Floats]:
         """The direction of each path, and its fate: −1 if it began too low, 1 if too high, 0 if undecided."""
@@ -120,9 +109,7 @@ class _Shooting:
         total = (np.cumsum(ranked, axis=0)[1:] / np.arange(1, len(ranked))[:, None]).min(axis=0)
         hazards = np.maximum(total - np.maximum(pressure, 0), 0)
         pace = 1 / (total + rate + 2 / self.span)
-        too_high = (
-            (states[0] >= self.ceiling) | (pressure.min(axis=0) < -0.02 * rate) | (total <= 0.02 * rate)
-        )
+        too_high = (states[0] >= self.ceiling) | (pressure.min(axis=0) < -0.02 * rate) | (total <= 0.02 * rate)
         too_low = ranked[1] + rate > 1e5 / self.span
         return np.vstack([pace, hazards * pace]), np.where(too_high, 1.0, -1.0 * too_low)
 
@@ -178,12 +165,8 @@ class _Shooting:
     def _schedule(self, costs: Cells, marginal: Floats, prices: Floats) -> Floats:
         """Prices at the nodes. Past the path's end, where sales are negligible, they close in on cost."""
         at, end = nodes(costs), max(min(float(costs.high[-1]), self.top), marginal[-1])
-        entry = (
-            int(np.searchsorted(marginal, marginal[0], side="right")) - 1
-        )  # she may sit out the lowest prices
-        last = (
-            int(np.searchsorted(marginal, marginal[-1] - 1e-7 * self.span)) + 1
-        )  # or run out of types early
+        entry = int(np.searchsorted(marginal, marginal[0], side="right")) - 1  # she may sit out the lowest prices
+        last = int(np.searchsorted(marginal, marginal[-1] - 1e-7 * self.span)) + 1  # or run out of types early
         marginal, prices = marginal[entry : max(last, entry + 1)], prices[entry : max(last, entry + 1)]
         found = np.interp(at, np.append(marginal, end), np.append(prices, max(end, prices[-1])))
         return np.maximum(found, at)

@@ -51,9 +51,7 @@ class _Law:
 
 
 def evaluate(market: Market, strategies: list[Floats]) -> Outcome:
-    offers = [
-        _Law(price_cells(costs, prices)) for costs, prices in zip(market.costs, strategies, strict=True)
-    ]
+    offers = [_Law(price_cells(costs, prices)) for costs, prices in zip(market.costs, strategies, strict=True)]
     best_rival = _net_value_laws(market, offers) if market.independent is not None else None
     totals, by_node, regret = np.zeros((len(strategies), 4)), [np.empty(0)] * len(strategies), 0.0
     for j, (costs, prices) in enumerate(zip(market.costs, strategies, strict=True)):
@@ -80,17 +78,12 @@ def evaluate(market: Market, strategies: list[Floats]) -> Outcome:
 def _deviations(market: Market, offers: list[_Law], j: int, cheapest: float) -> Floats:
     """A dense lattice, her value atoms, and prices that just undercut wherever a rival's prices bunch."""
     count = 10_007 if market.common is not None else market.affordable(1e8, 300, 2_003)
-    trials = [
-        np.linspace(cheapest, max(market.top_value(j), cheapest), count),
-        market.value_atoms(j, 2 * count),
-    ]
+    trials = [np.linspace(cheapest, max(market.top_value(j), cheapest), count), market.value_atoms(j, 2 * count)]
     table = market.rows if market.premiums is None else market.premiums[None]
     for k, law in enumerate(offers):
         if k != j and table is not None:
             cells = law.cells
-            bunched = np.unique(
-                np.append(cells.low[cells.high - cells.low < 1e-6 * market.scale], cells.low[0])
-            )
+            bunched = np.unique(np.append(cells.low[cells.high - cells.low < 1e-6 * market.scale], cells.low[0]))
             leads = np.unique(table[:, j] - table[:, k])
             if len(bunched) * len(leads) <= 5 * count:
                 trials.append(np.add.outer(bunched, leads).ravel() - 3 * market.tie)
@@ -103,8 +96,7 @@ def _wins(dearer: list[Floats], not_cheaper: list[Floats]) -> Floats:
         return np.prod(dearer, axis=0)
     points, weights = np.polynomial.legendre.leggauss(len(dearer) // 2 + 1)
     shares = (
-        np.prod([a + (u + 1) / 2 * (b - a) for a, b in zip(dearer, not_cheaper, strict=True)], axis=0)
-        for u in points
+        np.prod([a + (u + 1) / 2 * (b - a) for a, b in zip(dearer, not_cheaper, strict=True)], axis=0) for u in points
     )
     return np.sum([w / 2 * share for w, share in zip(weights, shares, strict=True)], axis=0)
 
@@ -165,9 +157,7 @@ def _net_value_laws(market: Market, offers: list[_Law]) -> tuple[Floats, Floats]
     return lattice, below
 
 
-def _independent(
-    market: Market, laws: tuple[Floats, Floats], j: int, prices: Floats
-) -> tuple[Floats, Floats]:
+def _independent(market: Market, laws: tuple[Floats, Floats], j: int, prices: Floats) -> tuple[Floats, Floats]:
     values, (lattice, below) = market.values(j), laws
     sales, surplus = np.zeros((2, len(prices)))
     for part in np.array_split(np.arange(len(values)), len(values) // 1_000 + 1):

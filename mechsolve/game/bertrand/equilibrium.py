@@ -17,9 +17,7 @@ TOLERANCE = 1e-4  # of the money scale
 
 def bertrand_equilibrium(instance: Instance, deadline: float = math.inf) -> dict[str, Any]:
     """Prices and payoffs with no algorithm. If `verified` is false, they are the best profile found."""
-    parts = [
-        (label, chance, market, *_solve(market, deadline)) for label, chance, market in segments(instance)
-    ]
+    parts = [(label, chance, market, *_solve(market, deadline)) for label, chance, market in segments(instance)]
     scale = parts[0][2].scale
     buyer_surplus = sum(chance * outcome.buyer_surplus for _, chance, _, _, outcome in parts)
     spending = sum(chance * outcome.spending for _, chance, _, _, outcome in parts)

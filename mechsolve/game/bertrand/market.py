@@ -49,9 +49,7 @@ class Market:
             own = self.values(j)
             atoms = own.low[own.low == own.high]
         else:
-            atoms = np.unique(
-                self.rows[:, j] if self.widths is None else self.rows[self.widths[:, j] == 0, j]
-            )
+            atoms = np.unique(self.rows[:, j] if self.widths is None else self.rows[self.widths[:, j] == 0, j])
         return atoms[np.unique(np.linspace(0, len(atoms) - 1, min(most, len(atoms))).astype(int))]
 
     def top_value(self, j: int) -> float:
@@ -64,18 +62,12 @@ class Market:
         if j == 0 or self.rows is not None or self.costs[j] is not self.costs[j - 1]:
             return False
         own, previous = self.values(j), self.values(j - 1)
-        same_values = np.array_equal(
-            [own.low, own.high, own.mass], [previous.low, previous.high, previous.mass]
-        )
+        same_values = np.array_equal([own.low, own.high, own.mass], [previous.low, previous.high, previous.mass])
         return same_values and np.array_equal(strategies[j], strategies[j - 1])
 
     def affordable(self, budget: float, least: int, most: int) -> int:
         """How many prices demand can be evaluated at, within a budget of operations."""
-        return (
-            most
-            if self.rows is None
-            else int(np.clip(budget / (self.rows.size * len(self.costs)), least, most))
-        )
+        return most if self.rows is None else int(np.clip(budget / (self.rows.size * len(self.costs)), least, most))
 
 
 def shifted(cells: Cells, amount: float) -> Cells:
@@ -98,9 +90,7 @@ def segments(instance: Instance) -> list[tuple[object, float, Market]]:
     """The market after each signal, with the signal's label and probability."""
     sellers = instance.sellers
     if instance.segmented and len(sellers) > 1:
-        raise InputError(
-            "Bertrand competition with signals is solved for one seller only", "Remove the signals."
-        )
+        raise InputError("Bertrand competition with signals is solved for one seller only", "Remove the signals.")
     cells = 2 * _FINE if len(sellers) == 1 or instance.common else _MEDIUM
     if sellers[0].signal.kind == "value":
         cells = instance.grid.values
@@ -159,8 +149,7 @@ def _market(instance: Instance, grid: Grid) -> Market:
     widths = None
     if smooth:
         spans = [
-            (s.value_cells.high - s.value_cells.low)[s.level] if s.value_cells else 0 * s.value
-            for s in grid.sellers
+            (s.value_cells.high - s.value_cells.low)[s.level] if s.value_cells else 0 * s.value for s in grid.sellers
         ]
         widths = np.column_stack(spans)
     return Market(_costs(instance, _COARSE), scale, rows=rows, weights=grid.sellers[0].weight, widths=widths)

@@ -28,9 +28,7 @@ def _loses_on_average(offers: Cells, x: Floats, width: Floats) -> Floats:
     """The same, averaged over an interval around x."""
     knots = np.linspace(offers.low[0], offers.high[-1] + 1e-6 * width.min(), 2_000)
     area = np.append(0, np.cumsum(exceeds(offers, (knots[:-1] + knots[1:]) / 2) * np.diff(knots)))
-    ends = [
-        np.interp(end, knots, area) + np.minimum(end - knots[0], 0) for end in (x - width / 2, x + width / 2)
-    ]
+    ends = [np.interp(end, knots, area) + np.minimum(end - knots[0], 0) for end in (x - width / 2, x + width / 2)]
     return (ends[1] - ends[0]) / width
 
 
@@ -39,18 +37,13 @@ class Responder:
 
     def __init__(self, market: Market, strategies: list[Floats]) -> None:
         self._market = market
-        self._offers = [
-            price_cells(costs, prices) for costs, prices in zip(market.costs, strategies, strict=True)
-        ]
+        self._offers = [price_cells(costs, prices) for costs, prices in zip(market.costs, strategies, strict=True)]
         if market.independent is not None:
             widest = max(
-                own.high[-1] - costs.low[0]
-                for own, costs in zip(market.independent, market.costs, strict=True)
+                own.high[-1] - costs.low[0] for own, costs in zip(market.independent, market.costs, strict=True)
             )
             self._nets = np.linspace(0, max(widest, market.tie), _NET_VALUES)
-            self._net_below = [
-                self._net_cdf(*pair) for pair in zip(market.independent, self._offers, strict=True)
-            ]
+            self._net_below = [self._net_cdf(*pair) for pair in zip(market.independent, self._offers, strict=True)]
 
     def _net_cdf(self, values: Cells, offers: Cells) -> Floats:
         """P(value − price ≤ x), summed over whichever of the two leaves a smooth integrand."""
@@ -63,9 +56,7 @@ class Responder:
         if market.premiums is not None:
             sales = exceeds(market.values(j), prices - market.tie)
             for k in rivals:
-                sales = sales * _loses(
-                    self._offers[k], prices + market.premiums[k] - market.premiums[j], market.tie
-                )
+                sales = sales * _loses(self._offers[k], prices + market.premiums[k] - market.premiums[j], market.tie)
             return sales
         if market.independent is not None:
             own = market.independent[j]
@@ -111,9 +102,7 @@ class Responder:
         corners = [market.value_atoms(j, most)]
         for k, offers in enumerate(self._offers):
             if k != j and market.independent is None:
-                fixed = np.unique(
-                    np.append(offers.low[offers.high - offers.low <= market.tie], offers.low[0])
-                )
+                fixed = np.unique(np.append(offers.low[offers.high - offers.low <= market.tie], offers.low[0]))
                 table = market.premiums[None] if market.premiums is not None else market.rows
                 assert table is not None
                 leads = np.unique(table[:, j] - table[:, k])
@@ -149,7 +138,8 @@ def iterate(market: Market, deadline: float) -> list[Floats]:
 
 
 def _respond(market: Market, strategies: list[Floats]) -> tuple[list[Floats], float]:
-    responder, responses, regret = Responder(market, strategies), [], 0.0
+    responder, regret = Responder(market, strategies), 0.0
+    responses: list[Floats] = []
     for j, (costs, prices) in enumerate(zip(market.costs, strategies, strict=True)):
         if market.repeats(j, strategies):
             responses.append(responses[-1])

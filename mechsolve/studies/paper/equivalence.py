@@ -47,14 +47,9 @@ def claim_1() -> Iterator[Row]:
 def lemma_1_direct() -> Iterator[Row]:
     instance = market(*_RIVALS, costs=7, values=7, lam=0.2)
     program, answer = _optimum(instance, obedience=True)
-    played = play(
-        convert.convert(instance, program.grid, answer.mechanism, Terms(lowest_rents=False)), program.grid
-    )
+    played = play(convert.convert(instance, program.grid, answer.mechanism, Terms(lowest_rents=False)), program.grid)
     yield Row(
-        "An obedient mechanism's BS survives conversion",
-        program.payoffs(answer.x)[0],
-        played.buyer_surplus,
-        EXACT,
+        "An obedient mechanism's BS survives conversion", program.payoffs(answer.x)[0], played.buyer_surplus, EXACT
     )
     error = _profit_error(program, answer, [own.profit[0] for own in played.sellers])
     yield Row("So does each type's profit (worst error)", 0, error, EXACT)
@@ -85,18 +80,15 @@ def theorem_1() -> Iterator[Row]:
         instance = market(*_RIVALS, costs=8, values=8, scheme="points", alpha=alpha)
         (program, mechanism), solution = _optimum(instance, obedience=False), solved(instance)
         buyer, seller = program.payoffs(mechanism.x)
-        yield Row(
-            f"Best algorithm's BS is best mechanism's, α = {alpha}", buyer, solution.buyer_surplus, EXACT
-        )
+        yield Row(f"Best algorithm's BS is best mechanism's, α = {alpha}", buyer, solution.buyer_surplus, EXACT)
         yield Row(f"And so is its TS, α = {alpha}", buyer + seller, solution.total_surplus, EXACT)
 
         joint = program.grid.as_joint()
         scenario, *types = product_rows([joint.scenario_count, *(len(s.costs) for s in joint.sellers)])
         values = np.column_stack([s.value[scenario] for s in joint.sellers])
-        prices = np.column_stack(
-            [own.price[0, i] for own, i in zip(solution._play.sellers, types, strict=True)]
-        )
-        assert isinstance(table := mechanism.mechanism.allocation, StateTable)
+        prices = np.column_stack([own.price[0, i] for own, i in zip(solution._play.sellers, types, strict=True)])
+        table = mechanism.mechanism.allocation
+        assert isinstance(table, StateTable)
         error = worst(solution.rule.recommend(values, prices) - table.probabilities.reshape(len(values), -1))
         yield Row(f"The same sale in every state, α = {alpha} (worst error)", 0, error, EXACT)
 
@@ -104,7 +96,8 @@ def theorem_1() -> Iterator[Row]:
 def lemma_2() -> Iterator[Row]:
     plain = market({"cost": beta(2, 3)}, {"cost": beta(1.5, 1)}, costs=8, values=8, alpha=1)
     program, answer = _optimum(plain, obedience=False)
-    assert isinstance(unsegmented := answer.mechanism.allocation, StateTable)
+    unsegmented = answer.mechanism.allocation
+    assert isinstance(unsegmented, StateTable)
 
     # The same allocation, now in a market whose sellers see noisy signals, paid by the envelope formula.
     segmented = market(
@@ -112,18 +105,13 @@ def lemma_2() -> Iterator[Row]:
     )
     grid = discretise(segmented).as_joint().without_symmetry()
     table = replace(
-        unsegmented,
-        probabilities=unsegmented.probabilities[8 * grid.sellers[0].level + grid.sellers[1].level],
+        unsegmented, probabilities=unsegmented.probabilities[8 * grid.sellers[0].level + grid.sellers[1].level]
     )
     interim = tuple(
         Interim(trade, value, 0 * trade) for trade, value in (expectations(grid, table, j) for j in range(2))
     )
     played = play(convert.convert(segmented, grid, Mechanism(table, interim), Terms(lowest_rents=True)), grid)
-    yield Row(
-        "A mechanism's BS survives any signals", program.payoffs(answer.x)[0], played.buyer_surplus, EXACT
-    )
-    profits = [
-        seller.signal_mass @ own.profit for seller, own in zip(grid.sellers, played.sellers, strict=True)
-    ]
+    yield Row("A mechanism's BS survives any signals", program.payoffs(answer.x)[0], played.buyer_surplus, EXACT)
+    profits = [seller.signal_mass @ own.profit for seller, own in zip(grid.sellers, played.sellers, strict=True)]
     yield Row("So does each cost's profit (worst error)", 0, _profit_error(program, answer, profits), EXACT)
     yield Row("Nobody gains by deviating, at any signal", 0, _regret(played), EXACT)

@@ -9,7 +9,18 @@ from mechsolve.solution import Solution
 from mechsolve.studies import polygons
 from mechsolve.studies.frontier import frontier
 from mechsolve.studies.paper.lab import (
-    EXACT, UNIFORM, Row, active, beta, competed, market, midpoints, played_value, recommended, solved, worst,
+    EXACT,
+    UNIFORM,
+    Row,
+    active,
+    beta,
+    competed,
+    market,
+    midpoints,
+    played_value,
+    recommended,
+    solved,
+    worst,
 )  # fmt: skip
 from mechsolve.theory import uniform
 
@@ -26,9 +37,7 @@ class Example:
     def solution(self, alpha: float, signal: str = "none") -> Solution:
         if (alpha, signal) not in self._solutions:
             cells = CELLS if signal == "none" else 50
-            self._solutions[alpha, signal] = solved(
-                market({"signal": signal}, costs=cells, values=cells, alpha=alpha)
-            )
+            self._solutions[alpha, signal] = solved(market({"signal": signal}, costs=cells, values=cells, alpha=alpha))
         return self._solutions[alpha, signal]
 
     def myopic(self) -> dict[str, Any]:
@@ -64,22 +73,13 @@ def example_1(example: Example) -> Iterator[Row]:
     for alpha in (1, 0.5):
         solution = example.solution(alpha)
         yield Row(f"Buyer surplus at α = {alpha}", uniform.buyer_surplus(alpha), solution.buyer_surplus, 1e-4)
-        yield Row(
-            f"Seller surplus at α = {alpha}", uniform.seller_surplus(alpha), solution.seller_surplus, 1e-4
-        )
+        yield Row(f"Seller surplus at α = {alpha}", uniform.seller_surplus(alpha), solution.seller_surplus, 1e-4)
         costs, prices = active(solution)
-        yield Row(
-            f"Prices at α = {alpha} (worst error)", 0, worst(prices - uniform.price(alpha, costs)), 1 / CELLS
-        )
+        yield Row(f"Prices at α = {alpha} (worst error)", 0, worst(prices - uniform.price(alpha, costs)), 1 / CELLS)
     myopic = example.myopic()
     yield Row("Buyer surplus under the myopic rule", 1 / 24, myopic["buyer_surplus"], 1e-4)
     yield Row("Seller surplus under the myopic rule", 1 / 12, myopic["seller_surplus"], 1e-4)
-    yield Row(
-        "Cost 1/4 posts 3/8 with no signal",
-        3 / 8,
-        float(example.quarter_cost_prices("none")[1][0]),
-        1 / CELLS,
-    )
+    yield Row("Cost 1/4 posts 3/8 with no signal", 3 / 8, float(example.quarter_cost_prices("none")[1][0]), 1 / CELLS)
     values, prices = example.quarter_cost_prices("value")
     yield Row("And v/2 when she sees v (worst error)", 0, worst(prices - values / 2), 1 / 50)
 
@@ -90,9 +90,7 @@ def proposition_1(example: Example) -> Iterator[Row]:
     distance = max(np.hypot(*polygons.farthest(found, formula)), np.hypot(*polygons.farthest(formula, found)))
     yield Row("The α-algorithms span the payoff set (distance)", 0, float(distance), 1e-3)
     yield Row("Mechanisms reach no further (distance)", 0, sets["wedge"], 1e-3)
-    yield Row(
-        "The Pareto frontier ends at α = 1's BS", 1 / 12, max(point[0] for point in sets["pareto"]), 1e-3
-    )
+    yield Row("The Pareto frontier ends at α = 1's BS", 1 / 12, max(point[0] for point in sets["pareto"]), 1e-3)
     yield Row("And at α = 0's SS", 1 / 6, max(point[1] for point in sets["pareto"]), 1e-3)
 
 

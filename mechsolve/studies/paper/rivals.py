@@ -7,8 +7,19 @@ import numpy as np
 
 from mechsolve.market.instance import Instance, merge
 from mechsolve.studies.paper.lab import (
-    EXACT, NOISY, Row, Unverified, beta, competed, interim_profits, market, midpoints, played_value, recommended,
-    solved, worst,
+    EXACT,
+    NOISY,
+    Row,
+    Unverified,
+    beta,
+    competed,
+    interim_profits,
+    market,
+    midpoints,
+    played_value,
+    recommended,
+    solved,
+    worst,
 )  # fmt: skip
 from mechsolve.studies.segmentation import segment
 
@@ -38,10 +49,7 @@ def proposition_4() -> Iterator[Row]:
     instance = market({"count": 2}, costs=100, common=1)
     before, after = solved(instance), solved(merge(instance, "seller_1", "seller_2"))
     yield Row(
-        "A merger lowers W (change)",
-        2 / (3 * math.sqrt(3)) - 5 / 12,
-        after.buyer_surplus - before.buyer_surplus,
-        1e-4,
+        "A merger lowers W (change)", 2 / (3 * math.sqrt(3)) - 5 / 12, after.buyer_surplus - before.buyer_surplus, 1e-4
     )
 
 
@@ -53,9 +61,7 @@ def _substitution(instance: Instance, crossing: float) -> Iterator[Row]:
     added, removed = grid[np.argwhere(advised & ~competing)], grid[np.argwhere(competing & ~advised)]
     overlap = max(0.0, float((added.max(axis=0) - removed.min(axis=0)).max()))
     yield Row("Added trades have lower c and v than removed (overlap)", 0, overlap, EXACT)
-    yield Row(
-        "The cost at which they part", crossing, float(added[:, 1].max() + removed[:, 1].min()) / 2, 1 / cells
-    )
+    yield Row("The cost at which they part", crossing, float(added[:, 1].max() + removed[:, 1].min()) / 2, 1 / cells)
 
 
 def proposition_5() -> Iterator[Row]:
@@ -90,17 +96,12 @@ def proposition_7() -> Iterator[Row]:
     sales = []
     for solution, signals in ((blind, (0, 0)), (informed[1], (first, second))):
         prices = [own.price[s, i] for own, s, i in zip(solution._play.sellers, signals, costs, strict=True)]
-        sales.append(
-            solution.rule.recommend(midpoints(8)[np.column_stack([first, second])], np.column_stack(prices))
-        )
+        sales.append(solution.rule.recommend(midpoints(8)[np.column_stack([first, second])], np.column_stack(prices)))
     yield Row("The same sale in every state (worst error)", 0, worst(sales[0] - sales[1]), EXACT)
 
 
 def proposition_8() -> Iterator[Row]:
-    for name, finer, coarser in (
-        ("Noisy against none", NOISY, "none"),
-        ("Full against noisy", "value", NOISY),
-    ):
+    for name, finer, coarser in (("Noisy against none", NOISY, "none"), ("Full against noisy", "value", NOISY)):
         result = segment(_informed(finer), _informed(coarser), method="full")
         sides = result["structure"], result["against"]
         if not all(side["verified"] for side in sides):

@@ -4,17 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mechsolve.studies.paper.lab import (
-    EXACT,
-    Row,
-    active,
-    beta,
-    market,
-    midpoints,
-    played_value,
-    solved,
-    worst,
-)
+from mechsolve.studies.paper.lab import EXACT, Row, active, beta, market, midpoints, played_value, solved, worst
 
 
 def proposition_11() -> Iterator[Row]:
@@ -34,9 +24,7 @@ def proposition_12() -> Iterator[Row]:
     # With uniform costs ψ = (1 − λ)(v − c) + λc. At λ = 1/4 it falls in c; at 3/4 it rises, and irons to v/2.
     costs = midpoints(2_000)
     first, second = ((0.75 * value - 0.5 * costs) * (costs <= value) for value in (0.9, 0.6))
-    yield Row(
-        "Highest ψ wins, λ = 1/4 (W)", float(np.maximum.outer(first, second).mean()), solution(0.25), 1e-4
-    )
+    yield Row("Highest ψ wins, λ = 1/4 (W)", float(np.maximum.outer(first, second).mean()), solution(0.25), 1e-4)
     yield Row("Highest ironed ψ wins, λ = 3/4 (W)", 0.9 * 0.45 + 0.1 * 0.6 * 0.3, solution(0.75), EXACT)
 
 

@@ -24,19 +24,11 @@ def checks(example: Example) -> list[Check]:
     return [
         ("Claim 1", "known costs 0.2 and 0.4; U values, 50 cells", equivalence.claim_1),
         ("Lemma 1 (direct)", f"{two_betas}; λ = 0.2; 7 cells", equivalence.lemma_1_direct),
-        (
-            "Lemma 1 (converse)",
-            "myopic rule; U and beta costs; common value, G = v²",
-            equivalence.lemma_1_converse,
-        ),
+        ("Lemma 1 (converse)", "myopic rule; U and beta costs; common value, G = v²", equivalence.lemma_1_converse),
         ("Lemma 1 (converse)", f"{two_betas}; λ = 1; 7 cells", equivalence.lemma_1_obedience),
         ("Theorem 1", f"{two_betas}; 8 points", equivalence.theorem_1),
         ("Corollary 1", f"F = c², U value; {CELLS} cells", monopoly.corollary_1),
-        (
-            "Example 1",
-            f"U cost and value; {CELLS} cells, or 50 with the signal",
-            partial(monopoly.example_1, example),
-        ),
+        ("Example 1", f"U cost and value; {CELLS} cells, or 50 with the signal", partial(monopoly.example_1, example)),
         ("Proposition 1", "U cost and value; 60 cells", partial(monopoly.proposition_1, example)),
         ("Proposition 2", "two U sellers; α = 1/4, 1/2 and 1; 12 cells", rivals.proposition_2),
         ("Proposition 3", "common value 1, U costs; 60, 30, 16 and 400 cells", rivals.proposition_3),
@@ -85,8 +77,7 @@ def rows_of(check: Check) -> Iterator[dict[str, Any]]:
             holds = bool(abs(row.computed - row.expected) <= row.tolerance)
             # Rounded, so that the last digits of solver noise do not change the saved table.
             numbers = {
-                name: round(float(getattr(row, name)), 9) + 0.0
-                for name in ("expected", "computed", "tolerance")
+                name: round(float(getattr(row, name)), 9) + 0.0 for name in ("expected", "computed", "tolerance")
             }
             yield blank | {"statement": row.statement, **numbers, "holds": holds, "problem": None}
     except (Unverified, MechsolveError) as error:
@@ -95,9 +86,7 @@ def rows_of(check: Check) -> Iterator[dict[str, Any]]:
 
 def _markdown(claims: list[dict[str, Any]]) -> bytes:
     def cell(value: Any) -> str:
-        return (
-            "" if value is None else f"{value:.7g}" if isinstance(value, float) else value.replace("|", r"\|")
-        )
+        return "" if value is None else f"{value:.7g}" if isinstance(value, float) else value.replace("|", r"\|")
 
     columns = ("claim", "statement", "instance", "expected", "computed", "tolerance")
     lines = [
