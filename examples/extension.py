@@ -27,4 +27,4 @@ solutions = {
 for question, solution in solutions.items():
     big, small = (seller["profit"] for seller in solution.to_dict()["sellers"])
     payoffs = f"buyer {solution.buyer_surplus:.4f}, big {big:.4f}, small {small:.4f}"
-    print(f"{question:<20}{payoffs}, verified: {solution.verified}")
+    print(f"{question:<20}{payoffs}, {solution.status}, verified: {solution.verified}")

@@ -72,6 +72,9 @@ class PaperModel:
         families = {"participation": profit(high[dearest], dearest) >= 0, "obedience": V >= T}
         if len(i):
             families["monotonicity"] = Q[i] >= Q[i + 1]
+        if len(i) and np.array_equal(high[i], low[i + 1]):  # where cells touch, the two incentive rows are one
+            families["envelope"] = profit(high[i], i) == profit(high[i], i + 1)
+        elif len(i):
             families["incentive_up"] = profit(high[i], i) >= profit(high[i], i + 1)
             families["incentive_down"] = profit(low[i + 1], i + 1) >= profit(low[i + 1], i)
         if not self.grid.gatekeeping:
@@ -97,9 +100,14 @@ class PaperModel:
             if name == "buyer_participation":
                 y[span] = 0 if goal.obedience else self.buyer_participation.dual_value
             elif goal.enforces(name):
-                groups = [group for group in self.grid.groups if name in self.families[group[0]]]
-                y[span] = np.concatenate([[], *(sum(self.families[j][name].dual_value for j in g) for g in groups)])
+                y[span] = np.concatenate([sum(self._dual(j, name) for j in group) for group in self.grid.groups])
         return y
+
+    def _dual(self, j: int, name: str) -> Any:
+        families = self.families[j]
+        if name.startswith("incentive") and "envelope" in families:
+            return np.maximum(families["envelope"].dual_value * (-1 if name == "incentive_up" else 1), 0)
+        return families[name].dual_value if name in families else np.empty(0)
 
     def answer(self, lagrangian: Lagrangian, goal: Goal, stopping: Stopping, y: Floats) -> Answer:
         revenue = np.concatenate([self.T[group[0]].value for group in self.grid.groups])

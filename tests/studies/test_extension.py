@@ -24,6 +24,15 @@ def test_a_floor_on_one_twins_profit(tmp_path, solver):
     assert mechsolve.inspect(tmp_path)["optima"] is None
 
 
+@pytest.mark.parametrize("solver", ["HIGHS", "CLARABEL"])
+def test_without_additions_the_shadow_prices_are_the_plain_problems(solver):
+    instance = mechsolve.build([{"cost": uniform_between(100, 200), "value": uniform_between(100, 221)}], grid=grid(5))
+    solutions = mechsolve.Model(instance).solve(solver=solver), mechsolve.solve(instance)
+    extended, plain = ([row["dual"] for row in own.table("constraints")[4:6]] for own in solutions)
+    assert extended == approx(plain, abs=1e-5)
+    assert plain == approx([0.2, 0.4])  # rent to the cheapest types costs the buyer their probability
+
+
 def test_the_named_variables_are_in_the_users_money():
     model = mechsolve.Model(INSTANCE)
     solution = model.solve(constraints=[model.T["twin_1"] <= 130 * model.Q["twin_1"]])
