@@ -76,13 +76,14 @@ def solve(
             Goal(objective, True), stopping, algorithm, objective.buyer > objective.seller
         )
 
-    optima = optima_of(instance, grid, solver.name, algorithm, mechanism)
+    program, optima = solver.program, optima_of(instance, grid, solver.name, algorithm, mechanism)
     if not instance.gatekeeping:
-        gated = Solver(replace(grid, gatekeeping=True), solver.name, objective).solve(Goal(objective, True), stopping)
+        del solver  # one large LP in memory at a time
+        gated = Solver(replace(grid, gatekeeping=True), method, objective).solve(Goal(objective, True), stopping)
         with_gate = max(gated.value * grid.money.scale * objective.size, optima.algorithm)
         optima = replace(optima, with_gate=with_gate, converged=optima.converged and gated.converged)
     terms = Terms(lowest_rents=instance.gatekeeping and not objective.favours_sellers)
-    return finish(instance, solver.program, algorithm, optima, terms)
+    return finish(instance, program, algorithm, optima, terms)
 
 
 def optima_of(instance: Instance, grid: Grid, method: str, algorithm: Answer, mechanism: Answer) -> Optima:

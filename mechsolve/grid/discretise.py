@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mechsolve import limits
 from mechsolve.arrays import Floats, label_rows, sum_by
 from mechsolve.grid.cells import NEGLIGIBLE_MASS, Cells, group, partition
 from mechsolve.grid.copula import copula_table
 from mechsolve.grid.model import Grid, SellerGrid, product_rows
 from mechsolve.grid.signals import add_signals, signalled
+from mechsolve.grid.size import require_modest, require_types
 from mechsolve.grid.symmetry import equalise, find_groups
 from mechsolve.market.distributions import Distribution
 from mechsolve.market.instance import Buyers, Instance
@@ -19,6 +19,7 @@ _UNCUT = Cells(*np.empty((4, 0)))
 
 
 def discretise(instance: Instance) -> Grid:
+    require_modest(instance)
     columns: dict[str, np.ndarray] = {}
     if instance.buyers is not None:
         sellers, columns = _tabled_values(instance, instance.buyers)
@@ -36,9 +37,7 @@ def discretise(instance: Instance) -> Grid:
             cut[key] = _cost_types(instance, seller.cost, pins)
         costs.append(cut[key])
     sellers = tuple(replace(seller, costs=own) for seller, own in zip(sellers, costs, strict=True))
-    types = sum(seller.shape[0] * seller.shape[1] for seller in sellers)
-    remedy = "Lower grid.costs, or coarsen the signals with cuts."
-    limits.require_at_most(types, limits.TYPES, "seller types (sellers × signals × costs)", remedy)
+    require_types(sum(seller.shape[0] * seller.shape[1] for seller in sellers))
 
     money = _money(sellers)
     groups = find_groups(sellers, joint, money)

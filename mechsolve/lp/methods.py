@@ -19,13 +19,12 @@ TILT = 1e-5  # small enough to stay on the optimal face, large enough for the so
 
 def choose(grid: Grid, objective: Objective) -> str:
     """The full LP while it is quick, since it takes no hint from the theorem; otherwise the decomposition."""
-    alpha = objective.alpha
+    # The decomposition is quickest where obedience costs little (α ≥ 0), and needs one step if it is free (α ≥ 1).
+    alpha = objective.alpha if grid.gatekeeping else None
     if len(grid.sellers) == 1:
-        most = 100_000
-    elif alpha is not None and alpha >= 1:  # obedience is free, so the decomposition needs one step
-        most = 2_000
+        most = limits.FULL_COLUMNS if alpha is None else 100_000
     else:
-        most = 20_000
+        most = 20_000 if alpha is None or alpha < 1 else 2_000
     return "full" if grid.full_columns <= most and len(grid.sellers) <= 8 else "decomposed"
 
 
@@ -33,13 +32,13 @@ class Solver:
     """One grid's program, with a method that keeps what it has learnt from one goal to the next."""
 
     def __init__(self, grid: Grid, method: str, objective: Objective) -> None:
-        self._may_switch = method == "auto"
+        self._may_switch, self._cut_short = method == "auto", False
         method = choose(grid, objective) if method == "auto" else method
         if method != "decomposed":
             limit = limits.FULL_COLUMNS if method == "full" else limits.CVXPY_COLUMNS
             require_small(grid, limit, f"the method '{method}'")
         if method != "decomposed" or not grid.gatekeeping:
-            remedy = "Lower --grid, or solve with --method decomposed."
+            remedy = "Lower --grid" + (", or solve with --method decomposed." if grid.gatekeeping else ".")
             limits.require_at_most(grid.table_entries, limits.RULE_TABLE, "entries in the rule's table", remedy)
         self.name = method
         self.program = Program(grid)
@@ -54,8 +53,8 @@ class Solver:
     def solve(self, goal: Goal, stopping: Stopping) -> Answer:
         try:
             return self._attempt(goal, stopping)
-        except OutOfTime:
-            pass  # simplex has no feasible point until it ends, but the decomposition always has one
+        except OutOfTime:  # simplex has no feasible point until it ends, but the decomposition always has one
+            self._cut_short = not self._may_switch
         except SolverError:
             if not self._may_switch:
                 raise
@@ -64,6 +63,7 @@ class Solver:
 
     def _attempt(self, goal: Goal, stopping: Stopping) -> Answer:
         answer = self._method.solve(goal, stopping)
+        answer = replace(answer, converged=answer.converged and not self._cut_short)
         ungated = goal.obedience and not self.program.grid.gatekeeping
         return as_upper_tails(self.program, goal, answer) if ungated else answer
 

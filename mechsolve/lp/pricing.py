@@ -8,29 +8,20 @@ from functools import cache
 
 import numpy as np
 
-from mechsolve import limits
 from mechsolve.arrays import Floats, Ints, sum_by
 from mechsolve.grid.model import Grid
+from mechsolve.grid.size import require_scores
 from mechsolve.lp.types import Types
 
 _CHUNK = 250_000  # numbers in flight at once: enough for numpy, few enough for the cache
 
 
-def require_priceable(grid: Grid) -> None:
-    lanes = [grid.sellers[lane[0]] for lane in grid.lanes]
-    rows = grid.scenario_count if grid.joint else 1
-    work = len(lanes) * sum(len(s.costs) * len(s.weight) for s in lanes)
-    remedy = "Lower grid.costs or grid.values, or use fewer different sellers."
-    what = "score comparisons (different sellers² × costs × values)"
-    limits.require_at_most(work // rows, limits.SCORES_AT_ONCE, what, remedy)
-    limits.require_at_most(work, limits.SCORE_WORK, what, remedy)
-
-
 class Pricer:
     def __init__(self, grid: Grid, types: Types) -> None:
-        require_priceable(grid)
         self._joint, self._types = grid.joint, types
         self._sellers = [grid.sellers[lane[0]] for lane in grid.lanes]
+        scores = [len(seller.costs) * len(seller.weight) for seller in self._sellers]
+        require_scores(scores, grid.scenario_count if grid.joint else 1)
         self._values = [grid.money.normalise(seller.value) for seller in self._sellers]
         self._copies = np.array([len(lane) for lane in grid.lanes])
         self._group = [next(g for g, group in enumerate(grid.groups) if lane[0] in group) for lane in grid.lanes]

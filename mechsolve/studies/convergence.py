@@ -11,6 +11,7 @@ from mechsolve import limits
 from mechsolve.arrays import Floats
 from mechsolve.errors import InputError, suggest
 from mechsolve.grid.discretise import discretise
+from mechsolve.grid.size import score_counts
 from mechsolve.market.instance import GridSettings, Instance, Signal
 from mechsolve.pipeline import GAP, TIME_LIMIT, require_instance, solve
 from mechsolve.solution import Solution
@@ -103,16 +104,15 @@ def _continuous_optimum(instance: Instance) -> tuple[float, Schedules] | None:
         return None
     plain = instance.changed(sellers=tuple(replace(seller, signal=Signal()) for seller in instance.sellers))
 
-    def gridded(size: int) -> Any:
-        return discretise(plain.changed(grid=GridSettings(size, size, spacing=instance.grid.spacing)))
-
+    rows = 1 if plain.buyers is None else len(plain.buyers.rows) * len(plain.sellers)
     for size in (2_000, 1_000, 500):
-        grid = gridded(size)
-        lanes = [grid.sellers[lane[0]] for lane in grid.lanes]
-        if sum(len(s.costs) * len(s.weight) for s in lanes) * len(lanes) <= 10_000_000:
+        fine = plain.changed(grid=GridSettings(size, size, spacing=instance.grid.spacing))
+        scores = score_counts(fine)
+        if rows * len(scores) * sum(scores) <= 20_000_000:
             break
     else:
         return None
+    grid = discretise(fine)
     tie = 1e-10 * grid.money.scale
     least, most = (virtual.trade_probabilities(grid, alpha, margin) for margin in (-tie, tie))
     prices = [

@@ -1,0 +1,44 @@
+"""Size checks. Those on an instance come before any cell is computed, so that a refusal is immediate."""
+
+from collections.abc import Sequence
+
+from mechsolve import limits
+from mechsolve.market.distributions import Distribution
+from mechsolve.market.instance import Instance
+
+
+def require_types(count: int) -> None:
+    remedy = "Lower grid.costs, or coarsen the signals with cuts."
+    limits.require_at_most(count, limits.TYPES, "seller types (sellers × signals × costs)", remedy)
+
+
+def require_scores(scores: Sequence[int], scenarios: int) -> None:
+    """`scores` counts costs × values for each different seller; a joint table is scored a scenario at a time."""
+    work = len(scores) * sum(scores)
+    remedy = "Lower grid.costs or grid.values, or use fewer different sellers."
+    what = "score comparisons (different sellers² × costs × values)"
+    limits.require_at_most(work // scenarios, limits.SCORES_AT_ONCE, what, remedy)
+    limits.require_at_most(work, limits.SCORE_WORK, what, remedy)
+
+
+def score_counts(instance: Instance) -> list[int]:
+    """Costs × values for each seller who is stated differently. Of a table, whose rows may merge, one row."""
+    different = {id(seller.cost): seller for seller in instance.sellers}.values()
+    stated = {repr((s.cost.describe(), s.value and s.value.describe())): s for s in different}.values()
+    return [_cost_cells(instance, s.cost) * _value_cells(instance, s.value or instance.common) for s in stated]
+
+
+def require_modest(instance: Instance) -> None:
+    require_types(sum(_cost_cells(instance, seller.cost) for seller in instance.sellers))
+    first = instance.sellers[0]
+    joint = len(instance.sellers) == 1 or first.value is None or instance.correlation is not None
+    require_scores(score_counts(instance), _value_cells(instance, first.value or instance.common) if joint else 1)
+
+
+def _cost_cells(instance: Instance, cost: Distribution) -> int:
+    cells = instance.grid.costs * cost.has_density + len(cost.atoms)
+    return min(cells, instance.grid.costs) if cost.observed else cells
+
+
+def _value_cells(instance: Instance, value: Distribution | None) -> int:
+    return 1 if value is None else instance.grid.values * value.has_density + len(value.atoms)
