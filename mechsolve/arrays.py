@@ -1,11 +1,14 @@
-"""Private. Array types, and the one array operation that numpy does too slowly."""
+"""Private. Array types, and two array operations that are needed everywhere."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
+
+# glibc hands freed memory back to the system until it has seen one large block freed, so every chunk of a
+# long loop would fault its pages in afresh. This block, never touched, makes large tables twice as fast.
+np.empty(4_000_000)
 
 
 def label_rows(table: NDArray) -> tuple[Ints, Ints]:

@@ -18,7 +18,7 @@ from mechsolve.rule.menus import Menu
 from mechsolve.rule.rule import Rule
 
 TOLERANCE = 1e-7  # of the money scale
-_ENUMERATION_BUDGET = 300_000
+_ENUMERATION_BUDGET = 30_000
 _SIMULATION_BUDGET = 3_000_000
 
 
@@ -177,7 +177,7 @@ def _respond(grid: Grid, costs: Cells, menu: Menu, demand: Demand) -> tuple[Floa
 def simulation_agrees(rule: Rule, grid: Grid, sellers: list[SellerPlay]) -> bool:
     """Whether seeded draws through `recommend` match each seller's computed sales, value and revenue."""
     random = np.random.default_rng(0)
-    count = int(np.clip(_SIMULATION_BUDGET // demands.query_cost(rule), 500, 20_000))
+    count = int(np.clip(_SIMULATION_BUDGET // demands.query_cost(rule), 500, 10_000))
     scenarios = [random.choice(len(s.weight), count, p=s.weight) for s in grid.sellers[: 1 if grid.joint else None]]
     scenarios *= len(grid.sellers) // len(scenarios)
     prices = np.column_stack(

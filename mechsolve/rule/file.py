@@ -1,4 +1,4 @@
-"""rule.json: plain numbers, read back with numpy alone. docs/rules.md describes the format."""
+"""rule.json: plain numbers, read back with numpy alone. docs/results.md describes the format."""
 
 import hashlib
 import json
