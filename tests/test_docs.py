@@ -19,8 +19,8 @@ BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MU
 def assert_starts_alike(printed, shown):
     """Word for word, and number for number up to the rounding noise of the machine that printed them."""
     expected, found = (re.findall(f"{NUMBER}|[^\\s\\d]+", text) for text in (shown, printed))
-    expected, found = ([float(t) if t[0].isdigit() else t for t in tokens] for tokens in (expected, found))
-    assert found[: len(expected)] == pytest.approx(expected, rel=1e-5, abs=1e-6)
+    expected = [pytest.approx(float(t), rel=1e-5, abs=1e-6) if t[0].isdigit() else t for t in expected]
+    assert [float(t) if t[0].isdigit() else t for t in found[: len(expected)]] == expected
 
 
 def test_the_comparison_catches_stale_output():
