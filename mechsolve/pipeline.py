@@ -17,7 +17,7 @@ from mechsolve.market.instance import Instance
 from mechsolve.rule import convert
 from mechsolve.rule.prices import Terms
 from mechsolve.solution import Solution
-from mechsolve.summary import Optima, summarise
+from mechsolve.summary import HEADLINE, Optima, summarise
 
 GAP = 1e-6
 TIME_LIMIT = 600.0
@@ -105,20 +105,10 @@ def finish(instance: Instance, program: Program, answer: Answer, optima: Optima,
     rule = convert.convert(instance, program.grid, answer.mechanism, terms)
     played = play(rule, program.grid)
     summary = summarise(instance, program.grid, optima, played)
-    headline = (
-        "status",
-        "method",
-        "objective",
-        "bound",
-        "buyer_surplus",
-        "seller_surplus",
-        "total_surplus",
-        "trade_probability",
-    )
     return Solution(
         instance,
         rule,
-        **{name: summary[name] for name in headline},
+        **{name: summary[name] for name in HEADLINE},
         verified=played.verified,
         _summary=summary,
         _grid=program.grid,

@@ -16,6 +16,8 @@ from mechsolve.version import __version__
 
 FORMAT = 1
 FILE = "summary.json"
+PAYOFFS = ("objective", "buyer_surplus", "seller_surplus", "total_surplus", "trade_probability")
+HEADLINE = ("status", "method", "bound", *PAYOFFS)
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,8 @@ def report_files(
         *[("demand", draw.demand, "Demand", "A higher price loses sales, to rivals or to no trade.")] * rivals,
         ("trade", draw.trade_region, "Who trades", "Each cost posts its equilibrium price." + sliced),
         ("obedience", draw.obedience, "Where obedience binds",
-         "Slack is the buyer's expected gain from a type. The shadow price is what W gains per unit of relaxing it."),
+         "Slack is the buyer's expected gain from a type. The shadow price is what W gains per unit of relaxing it; "
+         "where types pool, only its sum over the pool is pinned down."),
     ]  # fmt: skip
     view, figures = draw.View(summary, constraints, rule, grid), []
     files: dict[str, bytes] = {}

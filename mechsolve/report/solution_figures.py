@@ -148,11 +148,11 @@ def recommendation_region(view: View) -> Figure:
         axes.set(xlabel="price $p$", ylabel="value $v$", title=title)
         if view.rule.persuasion is not None and len(menu := view.rule.kind(j).menus[0].prices):
             # Without the gate the shading is the advice off the menu; on it, the rule is more generous.
-            lowest = values[(_slice(view, j, signal, menu, values)[0] > 0.5).argmax(axis=0)]
+            lowest = high - (high - low) * _slice(view, j, signal, menu, values)[0].mean(axis=0)
             axes.plot(menu, lowest, ".", color=RED, markersize=4, label="threshold at equilibrium prices")
         if view.grid.sellers[j].value_cells is None and np.ptp(view.grid.sellers[j].value) == 0:
             axes.set_yticks([low])
-    all_axes[0].legend(loc="lower right", frameon=True, edgecolor="none")
+    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     _shade(figure, all_axes, drawn, "probability of a recommendation")
     return figure
 
@@ -174,7 +174,7 @@ def trade_region(view: View) -> Figure:
             axes.set_xticks(own.low)
         if view.grid.sellers[j].value_cells is None and np.ptp(view.grid.sellers[j].value) == 0:
             axes.set_yticks(view.grid.sellers[j].value[:1])
-    all_axes[0].legend(loc="lower right", frameon=True, edgecolor="none")
+    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     _shade(figure, all_axes, drawn, "probability of trade")
     return figure
 

@@ -14,9 +14,7 @@ from mechsolve.market.instance import merge as merged
 from mechsolve.pipeline import GAP, TIME_LIMIT, require_instance, solve
 from mechsolve.solution import Solution
 from mechsolve.studies.output import save_study
-from mechsolve.summary import buyer_prices, passed, price_distribution
-
-PAYOFFS = ("objective", "buyer_surplus", "seller_surplus", "total_surplus", "trade_probability")
+from mechsolve.summary import PAYOFFS, buyer_prices, passed, price_distribution
 
 
 def bertrand(

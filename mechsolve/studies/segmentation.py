@@ -13,9 +13,8 @@ from mechsolve.market.distributions import Finite
 from mechsolve.market.instance import Instance, Signal
 from mechsolve.pipeline import GAP, TIME_LIMIT, require_instance, solve
 from mechsolve.solution import Solution
-from mechsolve.studies.competition import PAYOFFS
 from mechsolve.studies.output import save_study
-from mechsolve.summary import buyer_prices, passed, price_distribution
+from mechsolve.summary import PAYOFFS, buyer_prices, passed, price_distribution
 
 TOLERANCE = 1e-6  # of the money scale
 

@@ -21,20 +21,10 @@ from mechsolve.market.instance import Instance
 from mechsolve.pipeline import GAP, TIME_LIMIT, Settings, require_instance, solve
 from mechsolve.studies.output import FORMAT, save_study
 from mechsolve.studies.workers import Task, run_tasks
-from mechsolve.summary import passed
+from mechsolve.summary import HEADLINE, passed
 from mechsolve.version import __version__
 
 POINTS = "sweep-points"
-_COLUMNS = (
-    "status",
-    "method",
-    "objective",
-    "bound",
-    "buyer_surplus",
-    "seller_surplus",
-    "total_surplus",
-    "trade_probability",
-)
 
 
 def sweep(
@@ -103,7 +93,7 @@ def sweep(
 
 def solve_point(instance: Instance, settings: Settings, bertrand: bool) -> dict[str, Any]:
     summary = solve(instance, settings.method, gap=settings.gap, time_limit=settings.time_limit)._summary
-    row = {key: summary[key] for key in _COLUMNS}
+    row = {key: summary[key] for key in HEADLINE}
     row |= {"mechanism": summary["equivalence"]["mechanism"], "equivalence_gap": summary["equivalence"]["gap"]}
     row["verified"] = passed(summary)
     if bertrand:
@@ -118,7 +108,7 @@ def _row(outcome: dict[str, Any] | BaseException) -> dict[str, Any]:
     if isinstance(outcome, dict):
         return outcome | {"error": None}
     message = str(outcome) if isinstance(outcome, MechsolveError) else f"{type(outcome).__name__}: {outcome}"
-    return dict.fromkeys(_COLUMNS) | {
+    return dict.fromkeys(HEADLINE) | {
         "status": "failed",
         "verified": False,
         "error": message,
@@ -174,4 +164,4 @@ def _kept(store: Path, name: str) -> dict[str, Any] | None:
         row = read_json(store, name, FORMAT).get("row")
     except InputError:
         return None
-    return row if isinstance(row, dict) and {*_COLUMNS, "verified", "mechanism"} <= row.keys() else None
+    return row if isinstance(row, dict) and {*HEADLINE, "verified", "mechanism"} <= row.keys() else None

@@ -21,7 +21,7 @@ from mechsolve.studies.paper.lab import (
     recommended,
     solved,
     worst,
-)  # fmt: skip
+)
 from mechsolve.theory import uniform
 
 CELLS = 120

@@ -20,7 +20,7 @@ from mechsolve.studies.paper.lab import (
     recommended,
     solved,
     worst,
-)  # fmt: skip
+)
 from mechsolve.studies.segmentation import segment
 
 
