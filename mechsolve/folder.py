@@ -7,6 +7,7 @@ the folder next finishes moving them if we could not.
 """
 
 import ctypes
+import hashlib
 import json
 import os
 import shutil
@@ -27,9 +28,8 @@ _STAGING = ".mechsolve-staging-"
 
 def write_folder(folder: str | Path, owner: str, files: Mapping[str, bytes]) -> Path:
     """Replace the files that `owner` last wrote in a folder with these."""
-    target = Path(folder).resolve()
     try:
-        _write(target, owner, files)
+        _write(Path(os.path.realpath(folder)), owner, files)
     except OSError as error:
         remedy = "Earlier results are untouched. Free some space, or choose another folder with --out."
         raise InputError(f"cannot write to {folder}: {error.strerror or error}", remedy) from None
@@ -86,11 +86,14 @@ def _write(target: Path, owner: str, files: Mapping[str, bytes]) -> None:
         if _is_abandoned(abandoned):
             shutil.rmtree(abandoned, ignore_errors=True)
     owners = _owners(target)
-    ours = {name for names in owners.values() for name in names} | ({MANIFEST} if owners else set())
+    ours = {name for names in owners.values() for name in names if not (target / name).is_dir()}
+    ours |= {MANIFEST} if owners else set()
     for name in [*files, MANIFEST]:
         if name not in ours and os.path.lexists(target / name):
             raise InputError(f"{target / name} was not written by mechsolve", "Move it, or choose another --out.")
-    owners = dict(sorted((owners | {owner: sorted(files)}).items()))
+    for name, digest in owners.get(owner, {}).items():
+        _keep_if_edited(target / name, digest)
+    owners = dict(sorted((owners | {owner: {name: _digest(files[name]) for name in sorted(files)}}).items()))
     files = {**files, MANIFEST: json_bytes({"format": FORMAT, "files": owners}, indent=2)}
     kept = {name for names in owners.values() for name in names} - set(files)
 
@@ -122,18 +125,33 @@ def _finish(target: Path) -> None:
     if (committed / MANIFEST).exists():
         old, new = ({name for names in _owners(place).values() for name in names} for place in (target, committed))
         for name in old - new:
-            (target / name).unlink(missing_ok=True)
+            if (target / name).is_file():
+                (target / name).unlink()
         for name in sorted(os.listdir(committed), key=lambda name: name == MANIFEST):
             os.replace(committed / name, target / name)
     committed.rmdir()
 
 
-def _owners(folder: Path) -> dict[str, list[str]]:
+def _owners(folder: Path) -> dict[str, dict[str, str]]:
+    """For each command, the names and digests of its files."""
     try:
         listed = json.loads((folder / MANIFEST).read_bytes())["files"]
-        return {owner: [name for name in names if name == Path(name).name != ".."] for owner, names in listed.items()}
+        return {
+            owner: {name: digest for name, digest in files.items() if name == Path(name).name != ".."}
+            for owner, files in listed.items()
+        }
     except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
         return {}
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _keep_if_edited(path: Path, digest: str) -> None:
+    """A file that has changed since we wrote it is the user's work, so a copy outlives it."""
+    if path.is_file() and (found := _digest(content := path.read_bytes())) != digest:
+        write_file(path.with_name(f"{path.stem}.edited-{found[:6]}{path.suffix}"), content)
 
 
 def _is_abandoned(staging: Path) -> bool:

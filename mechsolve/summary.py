@@ -56,7 +56,7 @@ def summarise(instance: Instance, grid: Grid, optima: Optima, played: Play) -> d
         "equivalence": _equivalence(instance, grid, optima, played),
         "equilibrium": equilibrium(played),
         "theory": _theory(instance, grid, played) if optima.custom is None else None,
-        "notes": [*instance.notes, *_grid_notes(grid)],
+        "notes": [*instance.notes, *grid_notes(instance, grid)],
         "sellers": [_seller(*pair) for pair in zip(grid.sellers, played.sellers, strict=True)],
     }
     if optima.with_gate is not None:
@@ -110,10 +110,10 @@ def _equivalence(instance: Instance, grid: Grid, optima: Optima, played: Play) -
     converted = abs(value - optima.algorithm) <= tolerance
     if not converted:
         finding = "conversion_failed"
-    elif gap <= tolerance + unresolved and optima.converged:
-        finding = "equivalent"
     elif not optima.converged:
         finding = "unfinished"
+    elif gap <= tolerance + unresolved:
+        finding = "equivalent" if gap <= tolerance + 1e-5 * abs(optima.bound) else "unfinished"
     elif optima.custom is not None:
         finding = "custom"
     elif optima.with_gate is not None and optima.with_gate - optima.algorithm > tolerance + unresolved:
@@ -143,14 +143,17 @@ def _theory(instance: Instance, grid: Grid, played: Play) -> dict[str, Any] | No
     return asdict(virtual.compare(grid, alpha, [s.trade for s in played.sellers], [s.price for s in played.sellers]))
 
 
-def _grid_notes(grid: Grid) -> list[str]:
-    crowded = [
-        seller.name
-        for seller in grid.sellers
-        if len(seller.costs) >= 10 and (seller.costs.mass * (seller.costs.low < seller.costs.high)).max() > 0.5
-    ]
-    advice = 'so the grid error may be large: set grid.spacing = "mass".'
-    return [f"One cell holds most of the probability of {crowded[0]}'s cost, {advice}"] if crowded else []
+def grid_notes(instance: Instance, grid: Grid) -> list[str]:
+    """A warning if a grid that should be fine puts most of a distribution in one cell."""
+    for seller, own in zip(instance.sellers, grid.sellers, strict=True):
+        for what, count, cells, law in (
+            ("cost", instance.grid.costs, own.costs, seller.cost),
+            ("value", instance.grid.values, own.value_cells, seller.value or instance.common),
+        ):
+            if cells and law and count >= 10 and cells.mass[~np.isin(cells.mean, law.atoms)].max(initial=0) > 0.5:
+                advice = 'Narrow its bounds, or set grid.spacing = "mass".'
+                return [f"One cell holds most of {own.name}'s {what}, so the grid error may be large. {advice}"]
+    return []
 
 
 def _seller(seller: SellerGrid, own: SellerPlay) -> dict[str, Any]:

@@ -45,10 +45,18 @@ def test_a_users_file_of_the_same_name_is_never_overwritten(tmp_path):
     assert contents(tmp_path) == {"b.txt": b"mine"}
 
 
+def test_edits_to_our_files_are_kept_beside_them(tmp_path):
+    out = prepared(tmp_path / "out", {"b.txt": b"my notes", "stale.txt": b"my report"})
+    write_folder(out, "solve", NEW)
+    assert sorted(contents(out).values()) == sorted([*NEW.values(), b"my notes", b"my report"])
+
+
 def test_an_edited_manifest_cannot_reach_outside_the_folder(tmp_path):
     out = prepared(tmp_path / "out", {"notes.txt": b""})
     (tmp_path / "precious").write_bytes(b"")
-    (out / "manifest.json").write_text(json.dumps({"format": 1, "files": {"solve": [*OLD, "../precious"]}}))
+    (out / "manifest.json").write_text(
+        json.dumps({"format": 1, "files": {"solve": dict.fromkeys([*OLD, "../precious"], "")}})
+    )
     write_folder(out, "solve", NEW)
     assert (tmp_path / "precious").exists()
 

@@ -53,8 +53,6 @@ class Job:
     def load(self, more: dict[str, Any] | None = None) -> "Instance":
         from mechsolve.files.instance import load, parse_setting
 
-        if self.alpha is not None and self.seller_share is not None:
-            raise InputError("--alpha and --lambda are both given", "Keep one.")
         flags = {"objective.alpha": self.alpha, "objective.lambda": self.seller_share, "grid.scheme": self.scheme}
         flags_and_grid = flags | {"grid.costs": self.grid, "grid.values": self.grid}
         changes = {key: value for key, value in flags_and_grid.items() if value is not None}
@@ -97,8 +95,10 @@ def command(function: Callable[..., Reply]) -> Callable[..., None]:
         except KeyboardInterrupt:
             warn("Interrupted.")
             raise typer.Exit(130) from None
-        except (MechsolveError, MemoryError) as caught:
-            error = caught if isinstance(caught, MechsolveError) else InputError("out of memory", "Use a coarser grid.")
+        except BrokenPipeError:
+            raise  # the reader has left, as `head` does, and typer ends quietly
+        except (MechsolveError, MemoryError, OSError) as caught:
+            error = _explained(caught)
             warn(f"Error: {error.cause}.")
             warn(error.remedy)
             if as_json:
@@ -111,6 +111,14 @@ def command(function: Callable[..., Reply]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in parameters}
     return run
+
+
+def _explained(error: Exception) -> MechsolveError:
+    if isinstance(error, MechsolveError):
+        return error
+    if isinstance(error, MemoryError):
+        return InputError("out of memory", "Use a coarser grid.")
+    return InputError(str(error), "Check the path, its permissions and the free space.")
 
 
 def _show(reply: Reply, as_json: bool) -> None:

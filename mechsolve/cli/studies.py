@@ -81,7 +81,9 @@ def bertrand(job: Job, merge: Merge = None) -> Reply:
             instance, merge=pair_of_names(merge) if merge else None, out=job.folder, **job.solving
         )
     markets = [result, result["before"]] if merge else [result]
-    status = exit_status([own["algorithm"] for own in markets]) if all(own["verified"] for own in markets) else 1
+    status = exit_status([own["algorithm"] for own in markets])
+    if not all(own["verified"] for own in markets):
+        status = 3 if any(own["timed_out"] for own in markets) else 1
     return _reply("bertrand", result, status, job.folder)
 
 

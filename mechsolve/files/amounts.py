@@ -7,6 +7,7 @@ from collections.abc import Iterable
 MISSING = frozenset(["", "-", "–", "—", ".", "?", "#n/a", "<na>", "n/a", "n.a.", "na", "nan", "none", "null", "\\n"])
 
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|BRL|kr\.?|zł)"
+COMMA_CURRENCY = re.compile(r"€|EUR|kr|SEK|NOK|DKK|PLN|zł|BRL|R\$|₺")  # where points often set off thousands
 _AMOUNT = re.compile(
     rf"(?P<sign>[-+]?) *(?P<before>{_CURRENCY})? *(?P<inner>[-+]?)(?P<digits>[.,]?[0-9](?:[0-9.,' ]{{0,60}}[0-9.])?)"
     rf"(?P<exponent>[eE][-+]?[0-9]{{1,3}})? *(?P<percent>%)? *(?P<after>{_CURRENCY})?(?P<trailing>-?)"

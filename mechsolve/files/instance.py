@@ -152,6 +152,9 @@ def _copied(given: Any) -> Any:
 
 def _changed(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     document = _copied(document) if changes else document
+    forms = {key.replace("buyer", "seller") for key in changes if key.startswith("objective.")}
+    if len(forms) > 1:
+        raise InputError("the objective is set in more than one way", "Keep one of alpha, lambda, or buyer and seller.")
     for path, value in changes.items():
         steps = path.replace("[", ".").replace("]", "").split(".")
         if steps[0] == "objective" and len(steps) == 2 and isinstance(document.get("objective"), dict):

@@ -13,7 +13,7 @@ from typing import Any
 
 from mechsolve import limits
 from mechsolve.errors import InputError, suggest
-from mechsolve.files.amounts import tidy
+from mechsolve.files.amounts import parse, tidy
 from mechsolve.files.text import decode, is_guessed, read_bytes
 
 _HEADER_DEPTH = 100
@@ -75,7 +75,9 @@ def read_sheet(
         raise InputError("the table is empty", "It needs a header and at least one row.")
     top = _find_header(rows, wanted)[1]
     header = [cell_text(cell) for cell in rows[top]]
-    kept = [k for k in range(top + 1, len(rows)) if _filled(rows[k]) and rows[k] != rows[top]]
+    # Pasted tables repeat their header; but a row equal to a header of numbers is data.
+    repeat = rows[top] if any(title and parse(title, ".") is None for title in header) else None
+    kept = [k for k in range(top + 1, len(rows)) if _filled(rows[k]) and rows[k] != repeat]
     if not kept:
         raise InputError("the table has no rows below its header", "Add data, or check `sheet` and `transpose`.")
     if delimiter and not transpose and _has_row_names(header, [rows[k] for k in kept]):

@@ -88,11 +88,12 @@ def _require_aligned(sheet: Sheet, last_used: int, dropping: bool) -> None:
 
 
 def _refuse_totals(sheet: Sheet) -> None:
-    """A last row of totals would otherwise pass for one enormous buyer."""
-    first = next(cell_text(cell) for cell in sheet.rows[-1] if cell_text(cell))
-    if fold(first).rstrip(":") in _TOTALS:
-        problem = f"{sheet.row_word} {sheet.numbers[-1]} starts with '{first}', so it looks like a summary"
-        raise InputError(problem, "Delete it, or rename it if it is data.")
+    """A row of totals, at the end or above a footnote, would otherwise pass for one enormous buyer."""
+    for row, number in zip(sheet.rows[-5:], sheet.numbers[-5:], strict=True):
+        first = next(cell_text(cell) for cell in row if cell_text(cell))
+        if fold(first).rstrip(":") in _TOTALS:
+            problem = f"{sheet.row_word} {number} starts with '{first}', so it looks like a summary"
+            raise InputError(problem, "Delete it, or rename it if it is data.")
 
 
 def _plain_numbers(cells: list[Any]) -> Floats | None:
@@ -129,7 +130,7 @@ def _decimal_marks(sheet: Sheet, columns: dict[str, list[Any]], stated: str | No
 
 def _points_by_convention(sheet: Sheet, doubtful: str, cells: list[str]) -> bool:
     if "," not in doubtful:
-        return sheet.delimiter != ";" and "€" not in doubtful
+        return sheet.delimiter != ";" and not any(map(amounts.COMMA_CURRENCY.search, cells))
     # Whole numbers such as 900 beside "1,250", in a file that commas delimit, show thousands.
     return sheet.delimiter == "," and any(cell.isdigit() and len(cell) == 3 for cell in cells)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mechsolve.arrays import Floats, label_rows, sum_by
+from mechsolve.errors import InputError
 from mechsolve.grid.cells import NEGLIGIBLE_MASS, Cells, group, partition
 from mechsolve.grid.copula import copula_table
 from mechsolve.grid.model import Grid, SellerGrid, product_rows
@@ -124,4 +125,6 @@ def _money(sellers: tuple[SellerGrid, ...]) -> Money:
     farthest = max(max(s.costs.high[-1] - origin, np.abs(s.value - origin).max()) for s in sellers)
     # The floor keeps coefficients moderate when there are next to no gains from trade.
     scale = max(top - origin, 1e-4 * farthest) if top > origin else farthest
+    if 0 < scale < 1e-100:
+        raise InputError(f"all amounts lie within {scale:.1g} of each other", "State them in smaller units.")
     return Money(origin, float(scale) or abs(origin) or 1.0)

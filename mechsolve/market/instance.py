@@ -114,6 +114,8 @@ def merge(instance: Instance, first: str, second: str) -> Instance:
         raise InputError(f"'{first}' cannot merge with herself", "Name two different sellers.")
     sellers = list(instance.sellers)
     name = f"{first}+{second}"
+    if any(seller.name == name for seller in sellers):
+        raise InputError(f"the merged seller's name, '{name}', is taken", "Rename the seller who has it.")
     sellers[kept] = replace(sellers[kept], name=name, cost=Minimum([sellers[kept].cost, sellers[gone].cost]))
     del sellers[gone]
     if any(seller.signal.of == second for seller in sellers):

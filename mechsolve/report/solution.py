@@ -28,7 +28,7 @@ _FINDINGS = {
     "grid": "Obedience costs {gap} on these cells. That is grid error, and vanishes on finer ones.",
     "no_gate": "Algorithms fall short of mechanisms by {gap}, because the buyer can buy unrecommended.",
     "custom": "With your constraints and objective, W is {gap} below the best mechanism's without them.",
-    "unfinished": "Stopped early, so algorithms and mechanisms cannot be compared yet.",
+    "unfinished": "The solver's gap is still too wide to compare algorithms with mechanisms.",
     "conversion_failed": "FAILED: the played rule does not attain the LP's value.",
     "theorem_failed": "FAILED: algorithms fall short of mechanisms by {gap}, where Theorem 1 allows no gap.",
 }
@@ -89,7 +89,9 @@ def verdicts(summary: Summary) -> list[tuple[bool, str]]:
     equivalence, equilibrium = summary["equivalence"], summary["equilibrium"]
     lines = [(False, _UNFINISHED[summary["status"]].format(**summary))] if summary["status"] in _UNFINISHED else []
     lines.append((equilibrium["verified"], equilibrium_verdict(equilibrium)))
-    finding = _FINDINGS[equivalence["finding"]].format(gap=amount(equivalence["gap"], digits=3))
+    gap, least = equivalence["gap"], equivalence["mechanism"] - summary["bound"]
+    unsure = 0 < least < 0.99 * gap and "custom_objective" not in summary  # the rest may be the solver's gap
+    finding = _FINDINGS[equivalence["finding"]].format(gap=f"{least:.3g} to " * unsure + amount(gap, digits=3))
     lines.append((not finding.startswith("FAILED"), finding))
     return lines + [(True, remark) for remark in _remarks(summary)]
 

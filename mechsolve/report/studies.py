@@ -235,7 +235,8 @@ def bertrand(result: Result) -> Group:
         for change in [result["trades"][name]]
     ]
     gain = f"a seller can gain {result['seller_regret']:.2g} by deviating (tolerance {result['tolerance']:.2g})"
-    missing = f"No pure equilibrium was found: the Bertrand column shows the closest prices, at which {gain}."
+    failure = "Time ran out before an equilibrium was found" if result["timed_out"] else "No pure equilibrium was found"
+    missing = f"{failure}: the Bertrand column shows the closest prices, at which {gain}."
     return page(
         [plain(result["name"], "bold"), f"Merger of {' and '.join(result['merged'])}" if before else None],
         table(

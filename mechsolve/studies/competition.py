@@ -52,7 +52,7 @@ def bertrand(
         before = compare(instance)[0]
         result |= {
             "merged": list(merge),
-            "before": {key: before[key] for key in (*PAYOFFS, "mean_price", "verified", "algorithm")},
+            "before": {key: before[key] for key in (*PAYOFFS, "mean_price", "verified", "timed_out", "algorithm")},
         }
     rows = [
         {

@@ -15,9 +15,9 @@ from mechsolve.grid.size import score_counts
 from mechsolve.market.instance import GridSettings, Instance, Signal
 from mechsolve.pipeline import GAP, TIME_LIMIT, require_instance, solve
 from mechsolve.solution import Solution
-from mechsolve.studies.extrapolation import extrapolate
+from mechsolve.studies.extrapolation import NO_CLAIM, extrapolate
 from mechsolve.studies.output import save_study
-from mechsolve.summary import passed
+from mechsolve.summary import grid_notes, passed
 from mechsolve.theory import virtual
 
 Schedules = list[tuple[Floats, Floats]]  # each seller's active costs and their prices
@@ -67,7 +67,8 @@ def converge(
             max(s.bound - s.objective for s in solutions[-4:])
             + 1e-11 * solutions[-1]._grid.money.scale * instance.objective.size
         )
-        verdicts[name] = extrapolate(grids, [solution.objective for solution in solutions], noise)
+        found = extrapolate(grids, [solution.objective for solution in solutions], noise)
+        verdicts[name] = _unless_contradicted(found, solutions[-1], truth)
     result = {
         "name": instance.name,
         **next(iter(verdicts.values())),
@@ -77,6 +78,18 @@ def converge(
         "rows": rows,
     }
     return save_study(out, "convergence", result, rows)
+
+
+def _unless_contradicted(found: dict[str, Any], finest: Solution, truth: float | None) -> dict[str, Any]:
+    """Grids that are all far too coarse can agree with each other, and still be wrong."""
+    if found["limit"] is None:
+        return found
+    if notes := grid_notes(finest.instance, finest._grid):
+        return NO_CLAIM | {"verdict": f"No order or limit is claimed. {notes[0]}"}
+    quadrature = 1e-5 * finest._grid.money.scale * finest.instance.objective.size
+    if truth is not None and abs(found["limit"] - truth) > 3 * found["error_estimate"] + quadrature:
+        return NO_CLAIM | {"verdict": "The trend does not lead to the formula's value, so no order is claimed."}
+    return found
 
 
 def _row(

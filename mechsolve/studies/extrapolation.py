@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+NO_CLAIM: dict[str, Any] = {"order": None, "limit": None, "error_estimate": None, "regular": False}
+
 
 def extrapolate(grids: Sequence[int], values: Sequence[float], noise: float) -> dict[str, Any]:
     """`order`, `limit` and `error_estimate`, each None unless the sequence supports it, and a `verdict`.
@@ -13,16 +15,15 @@ def extrapolate(grids: Sequence[int], values: Sequence[float], noise: float) -> 
     if the three before give nearly the same, or, with three grids only, if it is close to 1 or 2.
     """
     widths, results = 1 / np.array(grids, dtype=float), np.array(values)
-    nothing: dict[str, Any] = {"order": None, "limit": None, "error_estimate": None, "regular": False}
     if len(results) < 3:
-        return nothing | {"verdict": "An order takes at least three grids."}
+        return NO_CLAIM | {"verdict": "An order takes at least three grids."}
     if np.ptp(results[-3:]) <= noise:
         verdict = "The last three grids agree to solver accuracy, so there is no order to observe."
-        return nothing | {"limit": float(results[-1]), "error_estimate": noise, "verdict": verdict}
+        return NO_CLAIM | {"limit": float(results[-1]), "error_estimate": noise, "verdict": verdict}
     order = _order(widths[-3:], results[-3:], noise)
     earlier = [_order(widths[-4:-1], results[-4:-1], noise)] if len(results) > 3 else [1.0, 2.0]
     if order is None or not any(other is not None and abs(order - other) <= 0.2 for other in earlier):
-        return nothing | {"verdict": "The sequence is not yet regular, so no order is claimed. Add finer grids."}
+        return NO_CLAIM | {"verdict": "The sequence is not yet regular, so no order is claimed. Add finer grids."}
 
     limit = _fit(widths[-2:], results[-2:], [order])
     rivals = [_fit(widths[-3:-1], results[-3:-1], [earlier[0]])] if len(results) > 3 and earlier[0] else []

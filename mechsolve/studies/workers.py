@@ -95,9 +95,11 @@ def _follow_parent() -> None:
 def _cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise InputError("--scheduler needs dask.distributed", "Install mechsolve with its `cluster` extra.") from None
     try:
+        resolve_address(address)  # a half-built client would hang on a malformed one
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         remedy = "Start one with `dask scheduler`, and pass the address that it prints."

@@ -164,13 +164,16 @@ def test_a_damaged_folder_is_status_2(cli, name, damage):
         ["sweep", "uniform"],
         ["sweep", "uniform", "--vary", "objective.alpah=0:1:3"],
         ["sweep", "uniform", "--vary", "objective.alpha=0:1:1e9"],
+        ["sweep", "uniform", "--vary", "objective.alpha=0,1", "--vary", "objective.lambda=0,1"],
+        ["sweep", "uniform", "--vary", "objective.alpha=0,1", "--scheduler", "bogus://"],
+        ["init", "x" * 300],
         ["frontier", "no_gate"],
         ["bertrand", "noisy_signal"],
         ["segment", "uniform"],
         ["recommend", "nowhere", "--values", "1", "--prices", "1"],
         ["inspect", "nowhere"],
     ],
-    ids=" ".join,
+    ids=lambda arguments: " ".join(arguments)[:70],
 )
 def test_bad_arguments_are_status_2_with_a_remedy(cli, arguments):
     run = cli(*arguments, "--json")

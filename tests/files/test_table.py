@@ -66,6 +66,11 @@ def test_numeric_headers(read):
     assert read(workbook(("a", [[2023, 2024.0], *ROWS])), ["2023", "2024"]).buyers.rows.tolist() == ROWS
 
 
+def test_a_row_equal_to_the_header_is_data_only_if_it_is_numbers(read):
+    assert read("1,2\n1,2\n5,6\n", ["1", "2"]).buyers.rows.tolist() == [[1, 2], [5, 6]]
+    assert read(CLEAN + CLEAN).buyers.rows.tolist() == ROWS * 2
+
+
 def test_products_as_rows(read):
     assert read("product,ann,bob\nbasic,1250.5,80.25\ndeluxe,8000,140\n", transpose=True).buyers.rows.tolist() == ROWS
 
@@ -112,7 +117,8 @@ def test_a_missing_cell_is_an_error_unless_dropped_and_counted(read, blank):
         (CLEAN + "3,about 4,5\n", "row 4 holds 'about 4'"),
         (CLEAN + "3,1_0,5\n", "holds '1_0'"),
         (CLEAN + "3,inf,5\n", "row 4 is not finite"),
-        (CLEAN + "Total,1330.75,8140\n", "looks like a summary"),
+        ("basic,deluxe\n900 EUR,1\n1.250,1\n", "ambiguous"),
+        (CLEAN + "Total,1330.75,8140\nSource: a survey,,\n", "looks like a summary"),
         (CLEAN + '3,4,"5\n4,5,6\n', "never closed"),
         ("basic;deluxe\n1.5;1\n2,5;1\n", "mixes decimal marks"),
         (CLEAN.replace("deluxe", "delux"), "no column 'deluxe'. Did you mean 'delux'"),

@@ -96,6 +96,14 @@ def test_differentiated_goods_with_known_costs():
     assert equilibrium(instance)[2] == approx([np.sqrt(2) - 1], abs=1e-3)
 
 
+def test_a_long_tail_of_values_neither_blurs_prices_nor_loosens_the_check():
+    # Exponential values give every seller a markup equal to their mean.
+    value = {"dist": "exponential", "mean": 1, "high": 1000}
+    assert equilibrium(mechsolve.build([{"cost": 0, "value": value, "count": 2}]))[2] == approx([1], abs=2e-3)
+    values = {"rows": [[1, 0], [0, 1], [1, 1], [1e4, 1e4]], "probs": [0.33, 0.33, 0.339999, 1e-6]}
+    assert not bertrand_equilibrium(mechsolve.build([{"cost": 0, "count": 2}], values=values))["verified"]
+
+
 def test_correlation_sharpens_competition():
     def surplus(values):
         return equilibrium(mechsolve.build([{"cost": 0.1, "value": UNIFORM, "count": 2}], values=values))[0][

@@ -34,6 +34,13 @@ def test_a_finite_market_has_no_order_to_show(cli):
     assert "no order" in run.out
 
 
+def test_grids_that_are_all_too_coarse_get_a_warning_and_no_limit():
+    cost = {"dist": "normal", "mean": 5, "sd": 0.2, "low": 0, "high": 1000}
+    instance = mechsolve.build([{"cost": cost, "value": {"dist": "uniform", "low": 0, "high": 10}}])
+    assert "One cell holds most" in mechsolve.solve(instance).to_dict()["notes"][0]
+    assert mechsolve.converge(instance)["limit"] is None
+
+
 def test_the_error_estimate_covers_the_error():
     grids = [10, 25, 40, 90]
     found = extrapolate(grids, [1 + 3 / n**1.5 + 1 / n**2.5 for n in grids], 1e-12)

@@ -71,6 +71,12 @@ def test_no_pure_equilibrium_is_status_1(cli):
     assert "No pure equilibrium was found" in run.out
 
 
+def test_running_out_of_time_is_not_taken_for_that(cli):
+    run = cli("bertrand", "asymmetric", "--time-limit", 0)
+    assert run.status == 3
+    assert "Time ran out" in run.out
+
+
 def test_finer_signals_spread_prices_and_keep_payoffs(cli):
     result = cli("segment", "segmented", "--against", "{ cuts = [0.43] }", "--json").json
     assert (result["neutral"], result["spread"]) == (True, True)

@@ -28,7 +28,7 @@ def auction(market: Market, deadline: float) -> list[Floats] | None:
     # A better product at a higher price is the common good at a lower cost.
     costs = [shifted(own, -premium) for own, premium in zip(market.costs, market.premiums, strict=True)]
     if all(np.array_equal([own.low, own.mass], [costs[0].low, costs[0].mass]) for own in costs):
-        found = [_identical(costs[0], market.common, len(costs), market.tie)] * len(costs)
+        found = [_identical(market, costs[0], market.common)] * len(costs)
     else:
         shot = _Shooting(costs, market.common).prices(deadline)
         if shot is None:
@@ -40,13 +40,11 @@ def auction(market: Market, deadline: float) -> list[Floats] | None:
     return [np.interp(nodes(own) - premium, nodes(net), prices) + premium for prices, net, own, premium in at_own_nodes]
 
 
-def _identical(costs: Cells, values: Cells, count: int, tie: float) -> Floats:
-    at = nodes(costs)
+def _identical(market: Market, costs: Cells, values: Cells) -> Floats:
+    at, count, tie = nodes(costs), len(market.costs), market.tie
     dearer = exceeds(costs, at)
     atoms = values.low[values.low == values.high]
-    lattice = np.unique(
-        np.concatenate([np.linspace(at[0], max(values.high[-1], at[0]), 8_000), atoms, atoms + 4 * tie])
-    )
+    lattice = np.unique(np.concatenate([market.lattice(at[0], values.high[-1], 8_000), atoms, atoms + 4 * tie]))
     willing = exceeds(values, lattice - tie)
     prices = at.copy()
     profit = sales = 0.0  # of the next dearer node, given that she is the cheapest

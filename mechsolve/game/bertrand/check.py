@@ -78,7 +78,7 @@ def evaluate(market: Market, strategies: list[Floats]) -> Outcome:
 def _deviations(market: Market, offers: list[_Law], j: int, cheapest: float) -> Floats:
     """A dense lattice, her value atoms, and prices that just undercut wherever a rival's prices bunch."""
     count = 10_007 if market.common is not None else market.affordable(1e8, 300, 2_003)
-    trials = [np.linspace(cheapest, max(market.top_value(j), cheapest), count), market.value_atoms(j, 2 * count)]
+    trials = [market.lattice(cheapest, market.top_value(j), count), market.value_atoms(j, 2 * count)]
     table = market.rows if market.premiums is None else market.premiums[None]
     for k, law in enumerate(offers):
         if k != j and table is not None:
@@ -147,7 +147,7 @@ def _net_value_laws(market: Market, offers: list[_Law]) -> tuple[Floats, Floats]
     """A lattice of net values x, and P(v_k − p_k < x) for each seller k."""
     assert market.independent is not None
     pairs = list(zip(market.independent, offers, strict=True))
-    lattice = np.linspace(0, max(market.tie, *(v.high[-1] - law.cells.low[0] for v, law in pairs)), 1_201)
+    lattice = market.lattice(0, max(market.tie, *(v.high[-1] - law.cells.low[0] for v, law in pairs)), 1_201)
     below = np.zeros((len(pairs), len(lattice)))
     for k, (values, law) in enumerate(pairs):
         for part in np.array_split(np.arange(len(values)), len(values) // 1_000 + 1):

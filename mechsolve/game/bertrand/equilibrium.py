@@ -1,6 +1,7 @@
 """Find a pure Bertrand equilibrium, and have it checked."""
 
 import math
+import time
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,21 @@ from mechsolve.game.bertrand.market import Market, nodes, segments
 from mechsolve.game.bertrand.response import iterate
 from mechsolve.market.instance import Instance
 
-TOLERANCE = 1e-4  # of the money scale
+
+def _tolerance(scale: float, total_surplus: float) -> float:
+    """1e-4 of the money scale, or 1e-3 of total surplus if that is less, as it is under a long tail of values."""
+    return max(min(1e-4 * scale, 1e-3 * total_surplus), 1e-9 * scale)
 
 
 def bertrand_equilibrium(instance: Instance, deadline: float = math.inf) -> dict[str, Any]:
     """Prices and payoffs with no algorithm. If `verified` is false, they are the best profile found."""
     parts = [(label, chance, market, *_solve(market, deadline)) for label, chance, market in segments(instance)]
-    scale = parts[0][2].scale
     buyer_surplus = sum(chance * outcome.buyer_surplus for _, chance, _, _, outcome in parts)
     spending = sum(chance * outcome.spending for _, chance, _, _, outcome in parts)
     profits = np.sum([chance * outcome.profits for _, chance, _, _, outcome in parts], axis=0)
     trades = np.sum([chance * outcome.trade_probabilities for _, chance, _, _, outcome in parts], axis=0)
     regret = max(outcome.regret for *_, outcome in parts)
+    tolerance = _tolerance(parts[0][2].scale, buyer_surplus + float(profits.sum()))
     sellers = []
     for j, seller in enumerate(instance.sellers):
         entry: dict[str, Any] = {
@@ -45,8 +49,9 @@ def bertrand_equilibrium(instance: Instance, deadline: float = math.inf) -> dict
         "trade_probability": float(trades.sum()),
         "mean_price": spending / float(trades.sum()) if trades.sum() > 0 else None,
         "seller_regret": regret,
-        "tolerance": TOLERANCE * scale,
-        "verified": bool(regret <= TOLERANCE * scale),
+        "tolerance": tolerance,
+        "verified": bool(regret <= tolerance),
+        "timed_out": bool(regret > tolerance and time.monotonic() > deadline),
         "sellers": sellers,
     }
 
@@ -55,7 +60,8 @@ def _solve(market: Market, deadline: float) -> tuple[list[Floats], Outcome]:
     found = []
     for method in (auction, iterate):
         if (strategies := method(market, deadline)) is not None:
-            found.append((strategies, evaluate(market, strategies)))
-            if found[-1][1].regret <= TOLERANCE * market.scale:
+            outcome = evaluate(market, strategies)
+            found.append((strategies, outcome))
+            if outcome.regret <= _tolerance(market.scale, outcome.buyer_surplus + float(outcome.profits.sum())):
                 break
     return min(found, key=lambda pair: pair[1].regret)

@@ -57,6 +57,15 @@ class Market:
             return float(self.values(j).high[-1])
         return float((self.rows[:, j] + (0 if self.widths is None else self.widths[:, j] / 2)).max())
 
+    def lattice(self, start: float, stop: float, count: int) -> Floats:
+        """Trial amounts, which thin out past the bulk of the values."""
+        if self.rows is not None and self.weights is not None:
+            best = self.rows.max(axis=1)
+            bulk = _ninth_decile(Cells(best, best, self.weights, best)[np.argsort(best)])
+        else:
+            bulk = max(map(_ninth_decile, self.independent or [self.values(0)]))
+        return _stretched(start, max(stop, start), bulk - min(float(own.low[0]) for own in self.costs), count)
+
     def repeats(self, j: int, strategies: list[Floats]) -> bool:
         """Whether seller j is in the very position of the one before her."""
         if j == 0 or self.rows is not None or self.costs[j] is not self.costs[j - 1]:
@@ -68,6 +77,27 @@ class Market:
     def affordable(self, budget: float, least: int, most: int) -> int:
         """How many prices demand can be evaluated at, within a budget of operations."""
         return most if self.rows is None else int(np.clip(budget / (self.rows.size * len(self.costs)), least, most))
+
+
+def _ninth_decile(cells: Cells) -> float:
+    return float(cells.high[np.searchsorted(np.cumsum(cells.mass), 0.9)])
+
+
+def _stretched(start: float, stop: float, bulk: float, count: int) -> Floats:
+    """Equally spaced points; or, if the range dwarfs its bulk, points whose spacing grows smoothly beyond it."""
+    if not 0 < bulk < (stop - start) / 3:
+        return np.linspace(start, stop, count)
+    return start + bulk * np.sinh(np.linspace(0, np.arcsinh((stop - start) / bulk), count))
+
+
+def _tail_edges(instance: Instance, count: int) -> tuple[float, ...]:
+    """Extra edges for the value cells, where equal widths would spend most of them on a long tail."""
+    marginals = {value for seller in instance.sellers if (value := seller.value or instance.common)}
+    if not any(value.has_density for value in marginals):
+        return ()
+    low, high = min(value.low for value in marginals), max(value.high for value in marginals)
+    bulk = max(_ninth_decile(partition(value, 20, spacing="mass")) for value in marginals) - low
+    return tuple(_stretched(low, high, bulk, count).tolist()) if bulk < (high - low) / 3 else ()
 
 
 def shifted(cells: Cells, amount: float) -> Cells:
@@ -93,10 +123,14 @@ def segments(instance: Instance) -> list[tuple[object, float, Market]]:
         raise InputError("Bertrand competition with signals is solved for one seller only", "Remove the signals.")
     cells = 2 * _FINE if len(sellers) == 1 or instance.common else _MEDIUM
     if sellers[0].signal.kind == "value":
-        cells = instance.grid.values
-    if instance.correlation is not None:
+        settings = replace(instance.grid, costs=1)
+    elif instance.correlation is not None:
         cells = int(np.clip((40_000 / len(sellers) ** 2) ** (1 / len(sellers)), 3, 60))
-    grid = discretise(instance.changed(grid=GridSettings(costs=1, values=cells), gatekeeping=True))
+        settings = GridSettings(costs=1, values=cells, spacing=instance.grid.spacing)
+    else:
+        edges = _tail_edges(instance, cells)
+        settings = GridSettings(costs=1, values=1 if edges else cells, value_edges=edges)
+    grid = discretise(instance.changed(grid=settings, gatekeeping=True))
     if not instance.segmented:
         return [(None, 1.0, _market(instance, grid))]
     own, costs = grid.sellers[0], _costs(instance, _COARSE)

@@ -42,7 +42,7 @@ class Responder:
             widest = max(
                 own.high[-1] - costs.low[0] for own, costs in zip(market.independent, market.costs, strict=True)
             )
-            self._nets = np.linspace(0, max(widest, market.tie), _NET_VALUES)
+            self._nets = market.lattice(0, max(widest, market.tie), _NET_VALUES)
             self._net_below = [self._net_cdf(*pair) for pair in zip(market.independent, self._offers, strict=True)]
 
     def _net_cdf(self, values: Cells, offers: Cells) -> Floats:
@@ -84,7 +84,7 @@ class Responder:
         """Each cost node's best price and its profit. A seller who cannot profit posts her cost."""
         market, costs = self._market, nodes(self._market.costs[j])
         count = 2_000 if market.common is not None else market.affordable(1e7, 100, 400)
-        lattice, step = np.linspace(costs[0], max(market.top_value(j), costs[0]), count, retstep=True)
+        lattice = market.lattice(costs[0], market.top_value(j), count)
         offered = np.concatenate([lattice, self._corners(j)])
         profits = (offered - costs[:, None]) * self.demand(j, offered)
         best, rows = profits.argmax(axis=1), np.arange(len(costs))
@@ -92,7 +92,8 @@ class Responder:
         inner = np.clip(best, 1, count - 2)
         left, middle, right = (profits[rows, inner + offset] for offset in (-1, 0, 1))
         shift = (right - left) / 2 / np.maximum(2 * middle - left - right, 1e-300 + np.abs(right - left))
-        prices = np.where(profits[rows, best] > 0, offered[best] + step * shift * (best == inner), costs)
+        refined = np.where(best == inner, np.interp(inner + shift, np.arange(count), lattice), offered[best])
+        prices = np.where(profits[rows, best] > 0, refined, costs)
         return np.maximum.accumulate(np.maximum(prices, costs)), np.maximum(profits[rows, best], 0)
 
     def _corners(self, j: int) -> Floats:
@@ -121,6 +122,7 @@ def iterate(market: Market, deadline: float) -> list[Floats]:
     strategies = [nodes(costs) for costs in market.costs]
     rounds = 12 if market.common is not None else market.affordable(3e5, 16, 150)
     best, least = strategies, np.inf
+    bulk = 1_000 * market.lattice(0, market.scale, 1_001)[1]  # the money scale, less any long tail
     for turn in range(rounds):
         responses, regret = _respond(market, strategies)
         options = [(strategies, regret)]
@@ -130,7 +132,7 @@ def iterate(market: Market, deadline: float) -> list[Floats]:
         for option, loss in options:
             if loss < least:
                 best, least = option, loss
-        if least < 1e-8 * market.scale or time.monotonic() > deadline:
+        if least < 1e-8 * bulk or time.monotonic() > deadline:
             break
         step = 1.0 if turn == 0 else min(0.6, 8 / (turn + 1))
         strategies = [old + step * (new - old) for old, new in zip(strategies, responses, strict=True)]
