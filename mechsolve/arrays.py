@@ -1,4 +1,7 @@
-"""Private. Array types, and two array operations that are needed everywhere."""
+"""Private. Array types, and the array operations that several layers need."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +26,13 @@ def label_rows(table: NDArray) -> tuple[Ints, Ints]:
     labels = np.empty(len(table), dtype=np.int64)
     labels[order] = np.cumsum(fresh) - 1
     return labels, order[fresh]
+
+
+def in_order(given: Any, names: Sequence[str]) -> Any:
+    """A dict, DataFrame or Series that is labelled with exactly these names, put in their order."""
+    if not hasattr(given, "keys") or set(given.keys()) != set(names):
+        return given
+    return np.array([given[name] for name in names]).T
 
 
 def sum_by(labels: NDArray, amounts: NDArray, size: int = 0) -> Floats:

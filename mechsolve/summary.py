@@ -56,7 +56,7 @@ def summarise(instance: Instance, grid: Grid, optima: Optima, played: Play) -> d
         "equivalence": _equivalence(instance, grid, optima, played),
         "equilibrium": equilibrium(played),
         "theory": _theory(instance, grid, played) if optima.custom is None else None,
-        "notes": [*instance.notes, *grid_notes(instance, grid)],
+        "notes": [*instance.notes, *grid_notes(instance, grid), *_rule_notes(instance, optima)],
         "sellers": [_seller(*pair) for pair in zip(grid.sellers, played.sellers, strict=True)],
     }
     if optima.with_gate is not None:
@@ -154,6 +154,13 @@ def grid_notes(instance: Instance, grid: Grid) -> list[str]:
                 advice = 'Narrow its bounds, or set grid.spacing = "mass".'
                 return [f"One cell holds most of {own.name}'s {what}, so the grid error may be large. {advice}"]
     return []
+
+
+def _rule_notes(instance: Instance, optima: Optima) -> list[str]:
+    if instance.buyers is None or len(instance.buyers.rows) < 10 or optima.method == "decomposed":
+        return []
+    remedy = " For a rule that scores her own values, use --method decomposed." * instance.gatekeeping
+    return [f"A buyer who is not in the table gets the advice of its nearest row.{remedy}"]
 
 
 def _seller(seller: SellerGrid, own: SellerPlay) -> dict[str, Any]:

@@ -25,14 +25,16 @@ def solve(
 
     instance = job.load()
     markets = [merged(instance, *pair_of_names(merge)), instance] if merge else [instance]
+    # The merged market has other sellers, so its rule must not replace the one in use.
+    folder = job.folder if job.out or not merge else job.folder.with_name(f"{job.folder.name}_merged")
     with progress("solving") as tell:
         solutions = [pipeline.solve(own, **job.solving, progress=lambda gap: tell(f"gap {gap:.1e}")) for own in markets]
         tell("saving")
-        solutions[0].save(job.folder, report)
+        solutions[0].save(folder, report)
     summary, *earlier = (solution._summary for solution in solutions)
     status = exit_status([{"status": own["status"], "verified": passed(own)} for own in (summary, *earlier)])
     before = {"before": {key: earlier[0][key] for key in PAYOFF_LABELS}} if earlier else {}
-    return Reply(summary | before, screen, status, job.folder)
+    return Reply(summary | before, screen, status, folder)
 
 
 @command

@@ -94,6 +94,7 @@ class Reader:
             raise error.at(keys.file) from None
         if sheet.guessed_encoding and not all("".join(column).isascii() for column in table.texts.values()):
             self.notes.append(f"{keys.file} {GUESS_NOTE}")
+        self.notes += [f"{keys.file} {note}" for note in sheet.notes]
         if table.dropped:
             self.notes.append(f"{keys.file}: dropped {table.dropped} of {len(sheet.rows)} rows for missing cells.")
         return table, weights

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mechsolve import limits
-from mechsolve.arrays import Floats
+from mechsolve.arrays import Floats, in_order
 from mechsolve.errors import InputError, suggest
 from mechsolve.files import schema
 from mechsolve.files.distribution import Reader
@@ -53,14 +53,23 @@ def _instance(source: Source, default_name: str) -> Instance:
                 else:
                     common = reader.distribution(given)
         elif form is not None:
-            buyers = _buyers(keys.values, reader, counts, wanted)
+            buyers = _buyers(keys.values, reader, [seller.name for seller in sellers], counts, wanted)
     for column in wanted:
         if buyers is None or column not in buyers.labels:
             remedy = "Give the buyers as a file under [values], or use a signal with cuts."
             raise InputError(f"signal: there is no table of buyers with a column '{column}'", remedy)
     name = keys.name or default_name
     return Instance(
-        name, sellers, objective, grid, keys.gatekeeping, common, buyers, correlation, source, tuple(reader.notes)
+        name,
+        sellers,
+        objective,
+        grid,
+        keys.gatekeeping,
+        common,
+        buyers,
+        correlation,
+        source,
+        tuple(dict.fromkeys(reader.notes)),
     )
 
 
@@ -140,14 +149,16 @@ def _signal(given: Any) -> Signal:
     return Signal("cuts", tuple(keys.cuts.tolist()), rows, keys.of)
 
 
-def _buyers(given: dict[str, Any], reader: Reader, counts: list[int], wanted: list[str]) -> Buyers:
+def _buyers(given: dict[str, Any], reader: Reader, names: list[str], counts: list[int], wanted: list[str]) -> Buyers:
     if "rows" in given:
-        inline = schema.read(schema.RowsKeys, given)
+        inline = schema.read(schema.RowsKeys, given | {"rows": in_order(given["rows"], names)})
         rows, labels = inline.rows, inline.labels
         with under("probs"):
             weights = schema.probabilities(inline.probs, len(rows))
     else:
         keys = schema.read(schema.BuyersFileKeys, given)
+        if keys.columns != names and sorted(keys.columns) == sorted(names):
+            reader.notes.append("`columns` has the sellers' names in another order, and goes by position: check it.")
         table, weights = reader.table(keys, keys.columns, [name for name in wanted if name not in keys.labels])
         rows, labels = table.numbers[:, : len(keys.columns)], keys.labels | table.texts
     limits.require_at_most(len(rows), limits.TABLE_ROWS, "rows", "Merge equal rows, or use a sample.")

@@ -1,5 +1,6 @@
 """Load, build, revise and write out instances."""
 
+import os
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
@@ -38,6 +39,11 @@ def load(path: str | Path, changes: Mapping[str, Any] | None = None) -> Instance
     file, known = Path(path), bundled()
     if str(path) in known and not file.is_file():
         file = known[str(path)]
+    if file.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        remedy = "Write an instance with `mechsolve init`, and name the table in it under [values]."
+        raise InputError(f"{path} is a table, not an instance", remedy)
+    if os.path.isfile(file / "instance.toml"):
+        raise InputError(f"{path} is a result folder, not an instance", f"Its instance is {file / 'instance.toml'}.")
     try:
         data = read_bytes(file, limits.INSTANCE_BYTES)
         document = tomllib.loads(decode(data))

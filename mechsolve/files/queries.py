@@ -20,6 +20,7 @@ class Queries:
     signals: np.ndarray | None
     rows: list[int]
     dropped: int
+    notes: list[str]
 
 
 def read_queries(path: Path, sellers: tuple[str, ...], options: dict[str, Any]) -> Queries:
@@ -55,7 +56,12 @@ def read_queries(path: Path, sellers: tuple[str, ...], options: dict[str, Any]) 
             [table.texts[name] if name else [None] * len(table.numbers) for name in signals], dtype=object
         ).T
     return Queries(
-        table.numbers[:, : len(sellers)], table.numbers[:, len(sellers) :], stated, table.row_numbers, table.dropped
+        table.numbers[:, : len(sellers)],
+        table.numbers[:, len(sellers) :],
+        stated,
+        table.row_numbers,
+        table.dropped,
+        sheet.notes,
     )
 
 

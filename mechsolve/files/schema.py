@@ -227,11 +227,22 @@ def choose_form(given: dict[str, Any], forms: tuple[str, ...]) -> str:
     raise InputError("its form cannot be told", f"Give one of these keys: {', '.join(forms)}.")
 
 
+def _remedy_for_key(key: str, model: type[Keys]) -> str:
+    """A misplaced key gets its proper place, and a misspelt one the closest name."""
+    if key in ("gatekeeping", "format"):
+        return "It belongs at the top of the file, above every [section]."
+    homes: dict[str, type[Keys]] = {"objective": ObjectiveKeys, "grid": GridKeys, "sellers.0": SellerKeys}
+    for home, keys in homes.items() if model is InstanceKeys and key != "seller" else ():
+        if key in key_names(keys):
+            return f"Did you mean '{home}.{key}'?"
+    return suggest(key, key_names(model))
+
+
 def read(model: type[Model], given: Any) -> Model:
     """Validate one table, turning pydantic's first complaint into a cause and a remedy."""
     for key in require_table(given):
         if key not in key_names(model):
-            raise InputError(f"unknown key '{key}'", suggest(str(key), key_names(model)))
+            raise InputError(f"unknown key '{key}'", _remedy_for_key(str(key), model))
     try:
         return model.model_validate(given)
     except ValidationError as error:

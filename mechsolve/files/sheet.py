@@ -4,8 +4,6 @@ import csv
 import io
 import itertools
 import re
-import warnings
-import zipfile
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +13,7 @@ from mechsolve import limits
 from mechsolve.errors import InputError, suggest
 from mechsolve.files.amounts import parse, tidy
 from mechsolve.files.text import decode, is_guessed, read_bytes
+from mechsolve.files.workbook import opened
 
 _HEADER_DEPTH = 100
 _NO_DELIMITER = "\x1f"
@@ -30,6 +29,7 @@ class Sheet:
     delimiter: str | None  # None for a workbook
     row_word: str
     guessed_encoding: bool
+    notes: list[str]
 
     def position(self, name: str) -> int:
         exact = [k for k, title in enumerate(self.header) if title == name]
@@ -66,8 +66,9 @@ def read_sheet(
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old .xls or an encrypted workbook", "Save it as .xlsx or CSV.")
     delimiter = None
+    notes: list[str] = []
     if data.startswith(b"PK\x03\x04"):
-        rows = _workbook_rows(data, sheet, wanted, transpose)
+        rows, notes = _workbook_rows(data, sheet, wanted, transpose)
     else:
         rows, delimiter = _text_rows(decode(data, encoding), wanted, transpose)
     rows = _transposed(rows) if transpose else rows
@@ -84,7 +85,13 @@ def read_sheet(
         header.insert(0, "")
     guessed = delimiter is not None and encoding is None and is_guessed(data)
     return Sheet(
-        header, [rows[k] for k in kept], [k + 1 for k in kept], delimiter, "column" if transpose else "row", guessed
+        header,
+        [rows[k] for k in kept],
+        [k + 1 for k in kept],
+        delimiter,
+        "column" if transpose else "row",
+        guessed,
+        notes,
     )
 
 
@@ -158,37 +165,25 @@ def _text_rows(text: str, wanted: list[str], transpose: bool) -> tuple[list[list
     return rows, delimiter
 
 
-def _workbook_rows(data: bytes, sheet: str | None, wanted: list[str], transpose: bool) -> list[list[Any]]:
-    import openpyxl
-
-    def rows_of(page: Any, most: int) -> list[list[Any]]:
-        page.reset_dimensions()  # writers often record them wrongly
-        return [list(row) for row in itertools.islice(page.iter_rows(values_only=True), most)]
-
-    def names_found(page: Any) -> int:
-        head = rows_of(page, _HEADER_DEPTH)
-        return _find_header(_transposed(head) if transpose else head, wanted)[0]
-
-    try:
-        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        limits.require_at_most(unpacked, limits.WORKBOOK_UNPACKED_BYTES, "bytes once unpacked", "Save it as CSV.")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            pages = {page.title: page for page in book.worksheets}
-            if sheet is not None:
-                named = [page for title, page in pages.items() if fold(title) == fold(sheet)]
-                if not named:
-                    raise InputError(f"no sheet '{sheet}'", suggest(sheet, pages))
-                page = named[0]
-            else:
-                page = max(pages.values(), key=lambda page: (names_found(page), page.sheet_state == "visible"))
-            rows = rows_of(page, 2**20 + 1)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets zip, XML and key errors through
-        raise InputError(f"not a readable .xlsx workbook ({error})", "Save it again, as .xlsx or CSV.") from None
-    _require_rows(sum(map(bool, rows)) - _HEADER_DEPTH)
-    return rows
+def _workbook_rows(
+    data: bytes, sheet: str | None, wanted: list[str], transpose: bool
+) -> tuple[list[list[Any]], list[str]]:
+    """The rows of the named sheet, or of the first with the most of the wanted columns; and notes on that choice."""
+    with opened(data) as book:
+        titles, notes = book.titles, []
+        if sheet is not None:
+            titles = [title for title in titles if fold(title) == fold(sheet)]
+            if not titles:
+                raise InputError(f"no sheet '{sheet}'", suggest(sheet, book.titles))
+        heads = {title: book.rows(title, _HEADER_DEPTH) for title in titles}
+        found = {title: _find_header(_transposed(h) if transpose else h, wanted)[0] for title, h in heads.items()}
+        best = [title for title in titles if found[title] == max(found.values())]
+        if len(best) > 1:
+            notes.append(f"has these columns on several sheets; '{best[0]}' was read. Set `sheet` to choose.")
+        rows = book.rows(best[0], 2**20 + 1)
+        _require_rows(sum(map(bool, rows)) - _HEADER_DEPTH)
+        book.require_computed(best[0], [k for k, row in enumerate(rows) if row and not _filled(row)])
+    return rows, notes
 
 
 def _require_rows(count: int) -> None:

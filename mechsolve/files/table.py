@@ -10,9 +10,9 @@ from mechsolve.arrays import Floats
 from mechsolve.errors import InputError
 from mechsolve.files import amounts
 from mechsolve.files.schema import LARGEST_AMOUNT
-from mechsolve.files.sheet import Sheet, cell_text, fold
+from mechsolve.files.sheet import Sheet, cell_text
 
-_TOTALS = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
+_TOTALS = ("total", "totals", "subtotal", "grand total", "sum", "average", "mean", "summe", "gesamt")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,7 @@ def read_columns(
         huge = (np.abs(numbers[:, k]) > LARGEST_AMOUNT) & ~((numbers[:, k] == np.inf) & (name in infinite))
         if huge.any():
             raise InputError(f"{_place(sheet, int(huge.argmax()), name)} is not finite", "Give a finite amount.")
+    _refuse_unlabelled_total(sheet, numbers)
     # "NA" may well be a region, so only blanks and "N/A" are missing from text.
     blank = [[text.casefold() in ("", "n/a", "#n/a") for text in column] for column in texts.values()]
     absent = np.column_stack([np.isnan(numbers), *blank])
@@ -88,12 +89,19 @@ def _require_aligned(sheet: Sheet, last_used: int, dropping: bool) -> None:
 
 
 def _refuse_totals(sheet: Sheet) -> None:
-    """A row of totals, at the end or above a footnote, would otherwise pass for one enormous buyer."""
-    for row, number in zip(sheet.rows[-5:], sheet.numbers[-5:], strict=True):
-        first = next(cell_text(cell) for cell in row if cell_text(cell))
-        if fold(first).rstrip(":") in _TOTALS:
+    """A row of totals would otherwise pass for one enormous buyer."""
+    for row, number in zip(sheet.rows, sheet.numbers, strict=True):
+        first = next((cell for cell in row if cell), "")
+        if isinstance(first, str) and first.strip(" :").casefold() in _TOTALS:
             problem = f"{sheet.row_word} {number} starts with '{first}', so it looks like a summary"
             raise InputError(problem, "Delete it, or rename it if it is data.")
+
+
+def _refuse_unlabelled_total(sheet: Sheet, numbers: Floats) -> None:
+    unlabelled = not cell_text(sheet.rows[-1][0]) and cell_text(sheet.rows[0][0])
+    if unlabelled and len(numbers) > 2 and np.allclose(np.nansum(numbers[:-1], axis=0), numbers[-1], atol=0):
+        problem = f"{sheet.row_word} {sheet.numbers[-1]} has no label and is the sum of the others"
+        raise InputError(problem, "Delete it, or label it if it is data.")
 
 
 def _plain_numbers(cells: list[Any]) -> Floats | None:
@@ -136,7 +144,7 @@ def _points_by_convention(sheet: Sheet, doubtful: str, cells: list[str]) -> bool
 
 
 def _typed_numbers(sheet: Sheet, name: str, cells: list[Any], decimal: str) -> Floats:
-    numbers = np.empty(len(cells))
+    numbers, percent = np.empty(len(cells)), np.array([isinstance(cell, str) and "%" in cell for cell in cells])
     for row, cell in enumerate(cells):
         if isinstance(cell, int | float) and not isinstance(cell, bool):
             numbers[row] = cell if abs(cell) <= LARGEST_AMOUNT else np.inf
@@ -149,4 +157,7 @@ def _typed_numbers(sheet: Sheet, name: str, cells: list[Any], decimal: str) -> F
         else:
             remedy = f"Correct or remove it (the decimal mark is read as '{decimal}')."
             raise InputError(f"{_place(sheet, row, name)} holds '{text[:40]}', which is not a number", remedy)
+    if percent.any() and (np.abs(numbers[~percent]) > 1).any():
+        problem = f"{_place(sheet, int(percent.argmax()), name)} is a percentage, among amounts that are not"
+        raise InputError(problem, "Write the whole column one way.")
     return numbers

@@ -77,7 +77,7 @@ def payoff_set(curves: Curves) -> Figure:
     figure, (axes,) = panels(1, width=5.2, height=4.3)
     draw_payoff_sets(axes, curves.sets)
     axes.plot(*uniform.payoff_boundary(200).T, **_FORMULA, label="closed form")
-    axes.set(xlim=(0, 0.12), ylim=(0, 0.18), title="The payoff set; mechanisms attain the same")
+    axes.set(xlim=(0, 0.125), ylim=(0, 0.18), title="The payoff set")
     axes.set_xticks([0, 1 / 24, 1 / 12], ["0", "1/24", "1/12"])
     axes.set_yticks([0, 1 / 24, 1 / 12, 1 / 6], ["0", "1/24", "1/12", "1/6"])
     axes.legend(loc="upper right")

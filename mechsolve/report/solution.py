@@ -50,6 +50,8 @@ def payoff_rows(summary: Summary) -> list[tuple[str, str]]:
 
 def equivalence_rows(summary: Summary) -> list[tuple[str, str]]:
     labels = {"mechanism": "best mechanism", "algorithm": "best algorithm", "played": "rule as played"}
+    if "custom_objective" in summary:
+        labels["algorithm"] = "your algorithm"
     amounts = [(label, summary["equivalence"][key]) for key, label in labels.items()] + [
         ("proven bound", summary["bound"])
     ]
@@ -97,6 +99,10 @@ def verdicts(summary: Summary) -> list[tuple[bool, str]]:
 
 
 def _remarks(summary: Summary) -> Iterator[str]:
+    if "custom_objective" in summary:
+        yield f"Your objective attains {amount(summary['custom_objective'])}; W keeps the instance's weights."
+    elif summary["weights"]["buyer"] == summary["weights"]["seller"] > 0:
+        yield "W does not fix the split of surplus. These are the lowest rents; `inspect` gives the range."
     if theory := summary["theory"]:
         rule = f"the {'ironed ' * theory['ironed']}virtual-cost rule"
         misses = "in {allocation_error:.2g} of states, and prices from the formula by up to {price_error:.2g}"

@@ -122,7 +122,9 @@ def _value_range(view: View, j: int) -> tuple[float, float]:
     return float(seller.value.min()) - margin, float(seller.value.max()) + margin
 
 
-def _shade(figure: Figure, all_axes: list[Any], drawn: list[tuple[Floats, Floats, Floats]], label: str) -> None:
+def _shade(
+    view: View, figure: Figure, all_axes: list[Any], drawn: list[tuple[Floats, Floats, Floats]], label: str
+) -> None:
     for axes, (x, y, shares) in zip(all_axes, drawn, strict=True):
         extent = (x[0], x[-1], y[0], y[-1])
         image = axes.imshow(
@@ -131,6 +133,8 @@ def _shade(figure: Figure, all_axes: list[Any], drawn: list[tuple[Floats, Floats
         if shares.min() < 0.5 < shares.max():
             axes.contour(shares, [0.5], colors=BLUE, linewidths=1, origin="lower", extent=extent)
         axes.set(xlim=extent[:2], ylim=extent[2:])
+    rivals = "rivals at their median value and price" if len(view.grid.sellers) > 1 else None
+    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, title=rivals)
     figure.colorbar(image, ax=all_axes, label=label, shrink=0.8, ticks=[0, 0.5, 1])
 
 
@@ -141,7 +145,10 @@ def recommendation_region(view: View) -> Figure:
     for axes, (j, signal, title) in zip(all_axes, regions, strict=True):
         low, high = _value_range(view, j)
         value_edges, values = _axis(view, low, high, len(regions))
-        price_edges, prices = _axis(view, min(low, view.grid.sellers[j].costs.low[0]), value_edges[-1], len(regions))
+        cheapest = min(low, view.grid.sellers[j].costs.low[0])
+        posted = np.concatenate([menu.prices for menu in view.rule.kind(j).menus])
+        reach = 2 * posted.max() - cheapest if len(posted) and posted.max() > cheapest else np.inf
+        price_edges, prices = _axis(view, cheapest, min(value_edges[-1], reach), len(regions))
         shares, myopic = _slice(view, j, signal, prices, values)
         drawn.append((price_edges, value_edges, shares))
         axes.plot(myopic, values, "--", color=INK, linewidth=1, label="myopic rule")
@@ -149,11 +156,11 @@ def recommendation_region(view: View) -> Figure:
         if view.rule.persuasion is not None and len(menu := view.rule.kind(j).menus[0].prices):
             # Without the gate the shading is the advice off the menu; on it, the rule is more generous.
             lowest = high - (high - low) * _slice(view, j, signal, menu, values)[0].mean(axis=0)
-            axes.plot(menu, lowest, ".", color=RED, markersize=4, label="threshold at equilibrium prices")
+            axes.plot(menu, lowest, ".", color=RED, markersize=4, label="lowest value advised, on the menu")
+            axes.set(title=f"{title}; shaded: prices off the menu")
         if view.grid.sellers[j].value_cells is None and np.ptp(view.grid.sellers[j].value) == 0:
             axes.set_yticks([low])
-    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    _shade(figure, all_axes, drawn, "probability of a recommendation")
+    _shade(view, figure, all_axes, drawn, "probability of a recommendation")
     return figure
 
 
@@ -167,15 +174,18 @@ def trade_region(view: View) -> Figure:
         cost_edges, costs = _axis(view, own.low[0], own.high[-1], len(regions))
         types = np.searchsorted(own.boundaries(), costs, side="right")
         prices = np.array([menu.type_prices[types] for menu in view.rule.kind(j).menus]).T
-        drawn.append((cost_edges, value_edges, _slice(view, j, signal, prices, values)[0]))
+        shares = _slice(view, j, signal, prices, values)[0]
+        if len(own) > 1:  # leave costs that cannot occur blank, and give each atom a visible stripe
+            stripe = 0.01 * (own.high[-1] - own.low[0])
+            shares *= (costs >= own.low[types] - stripe) & (costs <= own.high[types] + stripe)
+        drawn.append((cost_edges, value_edges, shares))
         axes.plot(cost_edges, cost_edges, ":", color=INK, linewidth=1, label="$v = c$")
         axes.set(xlabel="cost $c$", ylabel="value $v$", title=title)
         if own.low[0] == own.high[-1]:
             axes.set_xticks(own.low)
         if view.grid.sellers[j].value_cells is None and np.ptp(view.grid.sellers[j].value) == 0:
             axes.set_yticks(view.grid.sellers[j].value[:1])
-    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    _shade(figure, all_axes, drawn, "probability of trade")
+    _shade(view, figure, all_axes, drawn, "probability of trade")
     return figure
 
 

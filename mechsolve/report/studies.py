@@ -33,7 +33,7 @@ def verification(result: Result) -> Group:
 
 def inspection(result: Result) -> Group:
     def who(row: Result) -> str:
-        return row["seller"] if row["signal"] is None else f"{row['seller']} | {amount(row['signal'], digits=4)}"
+        return row["seller"] if row["signal"] is None else f"{row['seller']}, signal {amount(row['signal'], digits=4)}"
 
     def costs(first: Result, last: Result) -> str:
         return " to ".join(dict.fromkeys(amount(end, digits=4) for end in (first["low"], last["high"])))
@@ -106,9 +106,10 @@ def _optima(optima: Result | None) -> str:
     if optima["unique"]:
         return "All optima give the same BS and SS."
     scale = max(optima["buyer_surplus"][1], optima["seller_surplus"][1])
-    spans = [" to ".join(amount(end, scale) for end in optima[key]) for key in ("buyer_surplus", "seller_surplus")]
+    ends = [dict.fromkeys(amount(end, scale) for end in optima[key]) for key in ("buyer_surplus", "seller_surplus")]
+    spans = [("is " if len(own) == 1 else "ranges from ") + " to ".join(own) for own in ends]
     lead = "The optimum is not unique:" if optima["unique"] is False else "Among solutions found within the gap,"
-    return f"{lead} BS ranges from {spans[0]}, and SS from {spans[1]}."
+    return f"{lead} BS {spans[0]}, and SS {spans[1]}."
 
 
 def convergence(result: Result) -> Group:
@@ -268,6 +269,11 @@ def segmentation(result: Result) -> Group:
             for key in ("buyer_surplus", "seller_surplus")
         ]
     violation = max(result["buyer_spread_violation"], result["type_spread_violation"])
+    spread = f"Neither's prices are a mean-preserving spread of the other's (off by {violation:.3g})."
+    if result["spread"]:
+        spread = "These signals' prices are a mean-preserving spread of the others'."
+    elif result["reverse_spread"]:
+        spread = "The others' prices are a mean-preserving spread of these signals'."
     return page(
         plain(result["name"], "bold"),
         table(["", "these signals", "against"], rows, scale=result["tolerance"] * 1e6),
@@ -275,9 +281,7 @@ def segmentation(result: Result) -> Group:
             "Payoffs are the same, for the buyer and for every cost type."
             if result["neutral"]
             else f"Payoffs differ by up to {result['payoff_difference']:.3g}.",
-            "These signals' prices are a mean-preserving spread of the others'."
-            if result["spread"]
-            else f"These signals' prices are not a mean-preserving spread of the others' (off by {violation:.3g}).",
+            spread,
             *_unverified(sides),
         ],
     )

@@ -92,7 +92,8 @@ def sweep(result: Result) -> Figure:
 
 def draw_payoff_sets(axes: Any, result: Result) -> None:
     mechanisms, algorithms = np.array(result["mechanisms"]), np.array(result["algorithms"])
-    axes.fill(*mechanisms.T, facecolor="#F6D3BC", edgecolor=RED, linewidth=1, label="mechanisms")
+    label = "mechanisms" if result["wedge"] > result["tolerance"] else "mechanisms (the same set)"
+    axes.fill(*mechanisms.T, facecolor="#F6D3BC", edgecolor=RED, linewidth=1, label=label)
     axes.fill(*algorithms.T, facecolor="#D6E8F5", edgecolor=BLUE, linewidth=1, label="algorithms")
     axes.plot(*np.array(sorted(result["pareto"])).T, color=BLUE, linewidth=2.6, label="Pareto frontier of algorithms")
     if result["bertrand"]:

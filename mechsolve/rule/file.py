@@ -23,6 +23,8 @@ FILE = "rule.json"
 def load_rule(path: str | Path) -> Rule:
     """Load a saved rule from a result folder, or from its rule.json. No solver is imported."""
     path = Path(path)
+    if path.is_file() and path.suffix.lower() == ".toml":
+        raise InputError(f"{path} is an instance, not a rule", "Solve it, and name the result folder.")
     folder, name = (path.parent, path.name) if path.is_file() else (path, FILE)
     document = read_json(folder, name, FORMAT)
     try:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechsolve.arrays import Floats, Ints
+from mechsolve.arrays import Floats, Ints, in_order
 from mechsolve.errors import InputError
 from mechsolve.money import Money
 from mechsolve.rule.menus import PRICE_TOLERANCE, Kind, RowFinder, nearest
@@ -71,6 +71,7 @@ class Rule:
         """The probability of recommending each seller. What they leave of 1 is "recommend nothing".
 
         `values` and `prices` are (J,) or (N, J), and so is the result. A price of `math.inf` is no offer.
+        A dict, Series or DataFrame labelled with the sellers' names is matched by name.
         In a segmented market `signals` holds each seller's signal as the summary labels it; it may be
         left out where the values reveal it.
         """
@@ -78,7 +79,7 @@ class Rule:
         if not np.isfinite(values).all() or not (prices > -np.inf).all():
             raise InputError("a value or price is NaN or infinite", "Only a price may be inf, for no offer.")
         try:
-            stated = None if signals is None else np.asarray(signals, dtype=object)
+            stated = None if signals is None else np.asarray(in_order(signals, self.sellers), dtype=object)
             if stated is not None and len(self.sellers) == 1 and stated.ndim == 0:
                 stated = stated.reshape(1)
             if stated is not None and (stated.ndim not in (1, 2) or stated.shape[-1] != len(self.sellers)):
@@ -154,13 +155,13 @@ class Rule:
         return shares
 
     def _amounts(self, given: ArrayLike, what: str) -> Floats:
-        remedy = f"Give one number for each of {', '.join(self.sellers)}, or an (N, {len(self.sellers)}) array."
+        remedy = f"Give one number for each of {', '.join(self.sellers)}, in that order."
         try:
-            amounts = np.atleast_1d(np.asarray(given, dtype=float))
+            amounts = np.atleast_1d(np.asarray(in_order(given, self.sellers), dtype=float))
         except (TypeError, ValueError):
             raise InputError(f"the {what} are not numbers", remedy) from None
         if amounts.ndim > 2 or amounts.shape[-1] != len(self.sellers):
-            raise InputError(f"the {what} have shape {amounts.shape}", remedy)
+            raise InputError(f"{what}: {amounts.shape[-1]} per query, where {len(self.sellers)} are needed", remedy)
         return amounts
 
     def _signals(self, values: Floats, stated: np.ndarray | None) -> Ints:

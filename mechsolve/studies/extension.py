@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from mechsolve import limits
-from mechsolve.errors import InputError
+from mechsolve.errors import InputError, suggest
 from mechsolve.grid.discretise import discretise
 from mechsolve.lp.answer import Stopping
 from mechsolve.lp.dual import Lagrangian
@@ -21,6 +21,11 @@ from mechsolve.market.instance import Instance
 from mechsolve.pipeline import Settings, finish, optima_of, require_instance
 from mechsolve.rule.prices import Terms
 from mechsolve.solution import Solution
+
+
+class _BySeller(dict[str, Any]):
+    def __missing__(self, name: str) -> Any:
+        raise InputError(f"no seller is called '{name}'", suggest(str(name), self))
 
 
 class Model:
@@ -39,12 +44,12 @@ class Model:
         model = self._model = PaperModel(grid)
         origin, scale = grid.money.origin, grid.money.scale
         names = list(enumerate(seller.name for seller in grid.sellers))
-        self.Q = {name: model.Q[j] for j, name in names}
-        self.V = {name: scale * model.V[j] + origin * model.Q[j] for j, name in names}
-        self.T = {name: scale * model.T[j] + origin * model.Q[j] for j, name in names}
-        self.mass = {name: grid.sellers[j].type_mass.ravel() for j, name in names}
-        self.profit = {name: scale * model.profits[j] for j, name in names}
-        self.trade_probability = {name: self.mass[name] @ self.Q[name] for _, name in names}
+        self.Q = _BySeller({name: model.Q[j] for j, name in names})
+        self.V = _BySeller({name: scale * model.V[j] + origin * model.Q[j] for j, name in names})
+        self.T = _BySeller({name: scale * model.T[j] + origin * model.Q[j] for j, name in names})
+        self.mass = _BySeller({name: grid.sellers[j].type_mass.ravel() for j, name in names})
+        self.profit = _BySeller({name: scale * model.profits[j] for j, name in names})
+        self.trade_probability = _BySeller({name: self.mass[name] @ self.Q[name] for _, name in names})
         self.buyer_surplus, self.seller_surplus = scale * model.buyer_surplus, scale * model.seller_surplus
         self.objective = instance.objective.of(self.buyer_surplus, self.seller_surplus)
 
@@ -59,6 +64,11 @@ class Model:
         """
         instance, grid, goal = self._instance, self._grid, Goal(self._instance.objective, obedience=True)
         objective = self.objective if objective is None else objective
+        if isinstance(objective, cp.Maximize | cp.Minimize):
+            objective = objective.expr if isinstance(objective, cp.Maximize) else -objective.expr
+        if not isinstance(objective, cp.Expression):
+            raise InputError("the objective is not a cvxpy expression", "Pass constraints as constraints=[...].")
+        constraints = [constraints] if isinstance(constraints, cp.Constraint) else constraints
         try:
             linear = objective.is_affine()
             scale = objective_scale(grid) / grid.money.scale if linear else 1.0

@@ -32,6 +32,7 @@ def segment(
 
     `neutral` says whether payoffs and every cost type's profit are the same, and `spread` whether the
     transaction prices are a mean-preserving spread of those under `against`, by type and for the buyer.
+    `reverse_spread` asks the same with the two structures exchanged.
     """
     require_instance(instance)
     if against is None:
@@ -52,23 +53,24 @@ def segment(
     )
 
     differences = [abs(getattr(fine, name) - getattr(coarse, name)) for name in ("buyer_surplus", "seller_surplus")]
-    type_violation = 0.0
+    by_type = []
     for j, seller in enumerate(fine._grid.sellers):
         plays = [(solution._grid.sellers[j].signal_mass, solution._play.sellers[j]) for solution in (fine, coarse)]
         profits = [mass @ own.profit for mass, own in plays]
         matter = seller.costs.mass > 1e-7  # rarer types are below the solver's resolution
         differences.append(float(np.abs(profits[0] - profits[1])[matter].max()))
         for i in np.flatnonzero(matter):
-            paid = (price_distribution(own.price[:, i], mass * own.trade[:, i]) for mass, own in plays)
-            type_violation = max(type_violation, spread_violation(*paid))
+            by_type.append([price_distribution(own.price[:, i], mass * own.trade[:, i]) for mass, own in plays])
     sides = {"structure": _side(fine), "against": _side(coarse)}
-    violation = spread_violation(*(side["transaction_prices"] for side in sides.values()))
+    paid = [side["transaction_prices"] for side in sides.values()]
+    violation, type_violation = spread_violation(*paid), max(spread_violation(*pair) for pair in by_type)
     tolerance = TOLERANCE * fine._grid.money.scale
     result = {
         "name": instance.name,
         "neutral": max(differences) <= tolerance,
         "payoff_difference": max(differences),
         "spread": max(violation, type_violation) <= tolerance,
+        "reverse_spread": max(spread_violation(*pair[::-1]) for pair in [paid, *by_type]) <= tolerance,
         "buyer_spread_violation": violation,
         "type_spread_violation": type_violation,
         "tolerance": tolerance,

@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -188,13 +189,17 @@ def test_bad_arguments_are_status_2_with_a_remedy(cli, arguments):
 def test_a_terminal_shows_progress_and_ctrl_c_stops_the_solve(tmp_path, options):
     screen, terminal = pty.openpty()
     command = [sys.executable, "-m", "mechsolve", "solve", "seller_aligned", *options]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
+    # A test runner in the background ignores Ctrl-C, and its children would inherit that.
+    listening = {
+        "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        "env": os.environ | {"TERM": "xterm"},
+    }
+    with subprocess.Popen(command, cwd=tmp_path, stderr=terminal, **listening) as process:
         os.close(terminal)
         shown = b""
-        while b"solving: 1." not in shown:
+        while not re.search(rb"solving: [1-9][\d.]* s" + b", gap" * ("full" not in options), shown):
             shown += os.read(screen, 4096)
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 130
     os.close(screen)
-    assert "full" in options or b"gap" in shown
     assert not list(tmp_path.iterdir())

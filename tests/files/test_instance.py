@@ -103,6 +103,10 @@ def test_instances_from_windows_editors(tmp_path, encoding):
     assert bool(instance.notes) == (encoding == "cp1252")
 
 
+def test_columns_that_look_swapped_get_a_note():
+    assert "another order" in mechsolve.load("buyers", {"values.columns": ["deluxe", "basic"]}).notes[0]
+
+
 def test_changes_by_dotted_key():
     changes = {
         "objective.lambda": 0.5,

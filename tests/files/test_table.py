@@ -78,6 +78,7 @@ def test_products_as_rows(read):
 def test_a_named_sheet_and_weights(read):
     book = workbook(("old", [["basic", "n"], [1, 1]]), ("new", [["basic", "n"], [5, 3], [9, 1]]))
     assert mechsolve.solve(read(book, ["basic"], sheet="New", weight="n")).objective == approx(6)
+    assert "'old' was read" in read(book, ["basic"]).notes[0]
 
 
 def test_a_lone_column_with_decimal_commas(read):
@@ -123,11 +124,16 @@ def test_a_missing_cell_is_an_error_unless_dropped_and_counted(read, blank):
         ("basic;deluxe\n1.5;1\n2,5;1\n", "mixes decimal marks"),
         (CLEAN.replace("deluxe", "delux"), "no column 'deluxe'. Did you mean 'delux'"),
         ("basic,basic,deluxe\n1,2,3\n", "2 columns are called 'basic'"),
+        (CLEAN + ",1330.75,8140\n", "sum of the others"),
+        (CLEAN.replace("\n2,", "\nSubtotal,"), "looks like a summary"),
+        (CLEAN + "3,15%,5\n", "row 4 is a percentage"),
+        (workbook(("a", [["basic", "deluxe"], ["=1+1", "=2+2"], [1, 2]])), "row 2 has formulas with no saved results"),
         ("basic,deluxe\n", "no rows"),
         ("", "empty"),
         (b"PK\x03\x04broken", "not a readable .xlsx"),
         (b"\xd0\xcf\x11\xe0old", "old .xls"),
     ],
+    ids=lambda given: given if isinstance(given, str) else "bytes",
 )
 def test_a_bad_table_names_its_cause(read, content, message):
     with pytest.raises(mechsolve.InputError, match=message):

@@ -2,6 +2,7 @@ import json
 import math
 
 import numpy as np
+import pandas
 import pytest
 from pytest import approx
 
@@ -61,6 +62,16 @@ def test_a_score_rule_stays_small_however_many_buyers(tmp_path):
     assert (tmp_path / "rule.json").stat().st_size < 20_000
     assert json.loads((tmp_path / "rule.json").read_text())["format"] == 1
     assert mechsolve.verify(tmp_path)["verified"]
+
+
+def test_labels_are_matched_to_sellers_by_name():
+    table = pandas.DataFrame({"b": [9.0, 1.0], "a": [2.0, 4.0]})
+    solution = mechsolve.solve(
+        mechsolve.build([{"name": "a", "cost": 0}, {"name": "b", "cost": 5}], values={"rows": table})
+    )
+    assert solution.objective == approx(4)
+    assert solution.rule.recommend(table, {"b": 5, "a": 0}).tolist() == [[0, 1], [1, 0]]
+    assert solution.rule.recommend(table.iloc[0], [0, 5]).tolist() == [0, 1]
 
 
 def test_ties_split_evenly():

@@ -84,7 +84,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result():
     from distributed import Client, LocalCluster
 
     instance, vary = uniform_market(2, 14, objective={"lambda": 1}), {"objective.lambda": "0.1:1:12"}
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
         pids, lost = client.run(os.getpid), []
 

@@ -85,7 +85,8 @@ def test_finer_signals_spread_prices_and_keep_payoffs(cli):
 
 
 def test_the_comparison_can_come_out_false():
-    assert not mechsolve.segment(uniform_market(size=10), uniform_market(size=10, signal="value"))["spread"]
+    coarser = mechsolve.segment(uniform_market(size=10), uniform_market(size=10, signal="value"))
+    assert (coarser["spread"], coarser["reverse_spread"]) == (False, True)
     aligned = uniform_market(2, 6, signal="value", objective={"lambda": 1})
     assert not mechsolve.segment(aligned)["neutral"]
     narrow, shifted = ({"prices": [price], "probabilities": [1], "mean": price} for price in (1, 2))
