@@ -74,6 +74,12 @@ def read_json(folder: str | Path, name: str, newest: int) -> dict[str, Any]:
     return content
 
 
+def has_changed(path: Path) -> bool:
+    """Whether a file differs from what its folder's manifest says was written."""
+    digests = {files[path.name] for files in _owners(path.parent).values() if path.name in files}
+    return bool(digests) and _digest(path.read_bytes()) not in digests
+
+
 def json_bytes(content: Any, indent: int | None = None) -> bytes:
     separators = None if indent else (",", ":")
     return (json.dumps(content, allow_nan=False, indent=indent, separators=separators) + "\n").encode()

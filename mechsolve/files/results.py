@@ -5,7 +5,7 @@ from typing import Any
 
 from mechsolve.errors import InputError
 from mechsolve.files.instance import load
-from mechsolve.folder import read_json
+from mechsolve.folder import has_changed, read_json
 from mechsolve.market.instance import Instance
 
 
@@ -14,6 +14,9 @@ def saved_instance(folder: str | Path, summary: dict[str, Any]) -> Instance:
     path = Path(folder) / "instance.toml"
     if not path.is_file():
         raise InputError(f"{path} does not exist", "Name a whole folder that `mechsolve solve` wrote.")
+    for data in path.parent.glob("data_*.csv"):
+        if has_changed(data):
+            raise InputError(f"{data} is truncated, or has been edited", "Restore it, or solve again.")
     instance = load(path)
     if [seller.name for seller in instance.sellers] != [seller["name"] for seller in summary["sellers"]]:
         raise InputError(f"{path} is truncated, or belongs to another solve", "Restore it, or solve again.")

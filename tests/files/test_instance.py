@@ -134,6 +134,10 @@ def test_python_objects_are_saved_so_that_the_folder_stands_alone(tmp_path):
     solution.save(tmp_path / "a").rename(tmp_path / "b")
     assert mechsolve.verify(tmp_path / "b")["verified"]
     assert mechsolve.solve(mechsolve.load(tmp_path / "b" / "instance.toml")).objective == approx(solution.objective)
+    data = tmp_path / "b" / "data_1.csv"
+    data.write_text("".join(data.read_text().splitlines(keepends=True)[:-5]))
+    with pytest.raises(mechsolve.InputError, match="truncated"):
+        mechsolve.verify(tmp_path / "b")
 
 
 def test_a_common_value_from_a_file_can_carry_a_signal(tmp_path):
