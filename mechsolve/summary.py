@@ -186,6 +186,11 @@ def _seller(seller: SellerGrid, own: SellerPlay) -> dict[str, Any]:
     }
 
 
+def outcome(summary: dict[str, Any]) -> dict[str, Any]:
+    """What a comparison needs of one solve: its status, its payoffs, and whether its checks passed."""
+    return {key: summary[key] for key in ("status", *PAYOFFS)} | {"verified": passed(summary)}
+
+
 def passed(summary: dict[str, Any]) -> bool:
     """Whether every check came out true. A gap that the theory allows is a finding, not a failure."""
     failed = summary["equivalence"]["finding"] in ("conversion_failed", "theorem_failed")

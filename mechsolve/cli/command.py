@@ -50,15 +50,15 @@ class Job:
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each solve. [default: 600]")] = None
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write. [default: results/INSTANCE]")] = None
 
-    def load(self, more: dict[str, Any] | None = None) -> "Instance":
+    def load(self) -> "Instance":
         from mechsolve.files.instance import load, parse_setting
 
         flags = {"objective.alpha": self.alpha, "objective.lambda": self.seller_share, "grid.scheme": self.scheme}
         flags_and_grid = flags | {"grid.costs": self.grid, "grid.values": self.grid}
         changes = {key: value for key, value in flags_and_grid.items() if value is not None}
         changes |= {key: parse_setting(value) for key, value in assignments("--set", self.settings).items()}
-        instance = load(self.instance, changes | (more or {}))
-        for note in instance.notes if more is None else ():
+        instance = load(self.instance, changes)
+        for note in instance.notes:
             warn(f"Note: {note}")
         return instance
 

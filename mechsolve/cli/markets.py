@@ -20,8 +20,8 @@ def solve(
     """Find the optimal algorithm, play it, and save the result."""
     from mechsolve import pipeline
     from mechsolve.market.instance import merge as merged
-    from mechsolve.report.solution import PAYOFF_LABELS, screen
-    from mechsolve.summary import passed
+    from mechsolve.report.solution import screen
+    from mechsolve.summary import PAYOFFS, outcome
 
     instance = job.load()
     markets = [merged(instance, *pair_of_names(merge)), instance] if merge else [instance]
@@ -32,8 +32,8 @@ def solve(
         tell("saving")
         solutions[0].save(folder, report)
     summary, *earlier = (solution._summary for solution in solutions)
-    status = exit_status([{"status": own["status"], "verified": passed(own)} for own in (summary, *earlier)])
-    before = {"before": {key: earlier[0][key] for key in PAYOFF_LABELS}} if earlier else {}
+    status = exit_status([outcome(own) for own in (summary, *earlier)])
+    before = {"before": {key: earlier[0][key] for key in PAYOFFS}} if earlier else {}
     return Reply(summary | before, screen, status, folder)
 
 

@@ -95,10 +95,10 @@ def segment(
     ] = None,
 ) -> Reply:
     """Compare payoffs and prices under two information structures."""
-    from mechsolve.files.instance import parse_setting
+    from mechsolve.files.instance import parse_setting, revise
 
     instance = job.load()
-    other = job.load({"sellers.*.signal": parse_setting(against)}) if against else None
+    other = revise(instance, {"sellers.*.signal": parse_setting(against)}) if against else None
     with progress("comparing"):
         result = mechsolve.segment(instance, other, out=job.folder, **job.solving)
     return _reply("segmentation", result, exit_status([result["structure"], result["against"]]), job.folder)

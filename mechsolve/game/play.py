@@ -178,8 +178,7 @@ def simulation_agrees(rule: Rule, grid: Grid, sellers: list[SellerPlay]) -> bool
     """Whether seeded draws through `recommend` match each seller's computed sales, value and revenue."""
     random = np.random.default_rng(0)
     count = int(np.clip(_SIMULATION_BUDGET // demands.query_cost(rule), 500, 10_000))
-    scenarios = [random.choice(len(s.weight), count, p=s.weight) for s in grid.sellers[: 1 if grid.joint else None]]
-    scenarios *= len(grid.sellers) // len(scenarios)
+    scenarios = grid.draw_scenarios(random, count)
     prices = np.column_stack(
         [
             own.price[seller.signal[rows], random.choice(len(seller.costs), count, p=seller.costs.mass)]

@@ -74,6 +74,12 @@ class Grid:
         """The most that a tabled rule can hold: every price profile, with "no offer" among the prices."""
         return len(self.sellers) * self.scenario_count * math.prod(len(s.costs) + 1 for s in self.sellers)
 
+    def draw_scenarios(self, random: np.random.Generator, count: int) -> list[Ints]:
+        """Random scenario numbers (count,) for each seller: the same for all, on a joint grid."""
+        if self.joint:
+            return [random.choice(self.scenario_count, count, p=self.sellers[0].weight)] * len(self.sellers)
+        return [random.choice(len(seller.weight), count, p=seller.weight) for seller in self.sellers]
+
     def as_joint(self) -> "Grid":
         return self if self.joint else replace(self, sellers=multiply_out(self.sellers), joint=True)
 

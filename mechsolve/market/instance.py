@@ -102,6 +102,9 @@ class Instance:
             raise InputError(f"no seller is called '{name}'", suggest(name, names))
         return names.index(name)
 
+    def without_signals(self) -> "Instance":
+        return self.changed(sellers=tuple(replace(seller, signal=Signal()) for seller in self.sellers))
+
     def changed(self, **fields: Any) -> "Instance":
         """A copy that no longer claims to be what its document says."""
         return replace(self, source=None, **fields)

@@ -29,9 +29,9 @@ class Curves:
     paid: dict[str, tuple[Floats, Floats]]  # by signal: the values that trade with cost 1/4, and their prices
 
 
-def _square(axes: Any, x: str, y: str, title: str, legend: str = "lower right") -> None:
+def _square(axes: Any, x: str, y: str, title: str) -> None:
     axes.set(xlim=(0, 1), ylim=(0, 1.01), xlabel=x, ylabel=y, title=title, aspect="equal")
-    axes.legend(loc=legend)
+    axes.legend(loc="lower right")
 
 
 def algorithm(curves: Curves) -> Figure:

@@ -19,9 +19,9 @@ def _capped(
 
 
 def verification(result: Result) -> Group:
-    if result["objective"] is None:
-        return page([verdict(False, f"REJECTED: {problem}.") for problem in result["problems"]])
     lines = [verdict(False, f"REJECTED: {problem}.") for problem in result["problems"]]
+    if result["objective"] is None:
+        return page(lines)
     if result["verified"] or not result["equilibrium"]["verified"]:
         lines.append(verdict(result["verified"], equilibrium_verdict(result["equilibrium"])))
     payoffs = [(label, result[key]) for key, label in PAYOFF_LABELS.items() if key in result]

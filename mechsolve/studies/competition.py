@@ -14,7 +14,7 @@ from mechsolve.market.instance import merge as merged
 from mechsolve.pipeline import GAP, TIME_LIMIT, require_instance, solve
 from mechsolve.solution import Solution
 from mechsolve.studies.output import save_study
-from mechsolve.summary import PAYOFFS, buyer_prices, passed, price_distribution
+from mechsolve.summary import PAYOFFS, buyer_prices, outcome, price_distribution
 
 
 def bertrand(
@@ -34,20 +34,17 @@ def bertrand(
     require_instance(instance)
     after = merged(instance, *merge) if merge else instance
 
-    def compare(market: Instance) -> tuple[dict[str, Any], dict[str, Floats], Solution]:
+    def compare(market: Instance) -> tuple[dict[str, Any], Solution]:
         competition = bertrand_equilibrium(market, time.monotonic() + time_limit)
         solution = solve(market, method, gap=gap, time_limit=time_limit)
-        draws = _simulate(solution, competition)
-        algorithm = {key: solution._summary[key] for key in ("status", *PAYOFFS)} | {
-            "verified": passed(solution._summary)
-        }
+        algorithm = outcome(solution._summary)
         algorithm["mean_price"] = price_distribution(*buyer_prices(solution._grid, solution._play))["mean"]
-        trades = {name: _describe(draws, name) for name in ("added", "removed", "redirected")} | {
-            "draws": len(draws["cost"])
-        }
-        return ({"name": market.name, **competition, "algorithm": algorithm, "trades": trades}, draws, solution)
+        return {"name": market.name, **competition, "algorithm": algorithm}, solution
 
-    result, draws, solution = compare(after)
+    result, solution = compare(after)
+    draws = _simulate(solution, result)
+    result["trades"] = {name: _describe(draws, name) for name in ("added", "removed", "redirected")}
+    result["trades"]["draws"] = len(draws["cost"])
     if merge:
         before = compare(instance)[0]
         result |= {
@@ -81,8 +78,7 @@ def _simulate(solution: Solution, competition: dict[str, Any]) -> dict[str, Floa
     """Both regimes on the same seeded draws of costs and values."""
     grid, instance, random = solution._grid, solution.instance, np.random.default_rng(0)
     count = int(np.clip(2e7 // query_cost(solution.rule), 2_000, 200_000))
-    scenarios = [random.choice(len(s.weight), count, p=s.weight) for s in grid.sellers[: 1 if grid.joint else None]]
-    scenarios *= len(grid.sellers) // len(scenarios)
+    scenarios = grid.draw_scenarios(random, count)
     position = random.random((1 if instance.common else len(scenarios), count))
     costs, values, advised, posted = np.empty((4, count, len(grid.sellers)))
     for j, (seller, rows, own) in enumerate(zip(grid.sellers, scenarios, competition["sellers"], strict=True)):

@@ -12,7 +12,7 @@ from mechsolve.arrays import Floats
 from mechsolve.errors import InputError, suggest
 from mechsolve.grid.discretise import discretise
 from mechsolve.grid.size import score_counts
-from mechsolve.market.instance import GridSettings, Instance, Signal
+from mechsolve.market.instance import GridSettings, Instance
 from mechsolve.pipeline import GAP, TIME_LIMIT, require_instance, solve
 from mechsolve.solution import Solution
 from mechsolve.studies.extrapolation import NO_CLAIM, extrapolate
@@ -115,7 +115,7 @@ def _continuous_optimum(instance: Instance) -> tuple[float, Schedules] | None:
     alpha = instance.objective.alpha
     if alpha is None or not instance.gatekeeping or instance.correlation is not None:
         return None
-    plain = instance.changed(sellers=tuple(replace(seller, signal=Signal()) for seller in instance.sellers))
+    plain = instance.without_signals()
 
     rows = 1 if plain.buyers is None else len(plain.buyers.rows) * len(plain.sellers)
     for size in (2_000, 1_000, 500):

@@ -10,11 +10,11 @@ from mechsolve.errors import InputError
 from mechsolve.files.instance import describe
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.market.distributions import Finite
-from mechsolve.market.instance import Instance, Signal
+from mechsolve.market.instance import Instance
 from mechsolve.pipeline import GAP, TIME_LIMIT, require_instance, solve
 from mechsolve.solution import Solution
 from mechsolve.studies.output import save_study
-from mechsolve.summary import PAYOFFS, buyer_prices, passed, price_distribution
+from mechsolve.summary import PAYOFFS, buyer_prices, outcome, price_distribution
 
 TOLERANCE = 1e-6  # of the money scale
 
@@ -40,9 +40,9 @@ def segment(
             raise InputError(
                 "no seller has a signal, so there is nothing to compare", "Add one: --set 'sellers.*.signal=value'."
             )
-        against = instance.changed(sellers=tuple(replace(seller, signal=Signal()) for seller in instance.sellers))
+        against = instance.without_signals()
     require_instance(against)
-    if _without_signals(instance) != _without_signals(against):
+    if _all_but_signals(instance) != _all_but_signals(against):
         raise InputError("the two markets differ in more than their signals", "Change only `signal` between them.")
     if method == "auto" and instance.objective.alpha is not None:
         method = "decomposed"  # it breaks ties the same way under both structures
@@ -98,7 +98,7 @@ def spread_violation(wide: dict[str, Any], narrow: dict[str, Any]) -> float:
 
 
 def _side(solution: Solution) -> dict[str, Any]:
-    side = {key: solution._summary[key] for key in ("status", *PAYOFFS)} | {"verified": passed(solution._summary)}
+    side = outcome(solution._summary)
     side["transaction_prices"] = price_distribution(*buyer_prices(solution._grid, solution._play))
     side["myopic"] = None
     if len(solution.instance.sellers) == 1:
@@ -107,7 +107,7 @@ def _side(solution: Solution) -> dict[str, Any]:
     return side
 
 
-def _without_signals(instance: Instance) -> list[Any]:
+def _all_but_signals(instance: Instance) -> list[Any]:
     document = describe(instance)
     values = {key: np.asarray(v).tolist() for key, v in document.get("values", {}).items() if key != "labels"}
     if (buyers := instance.buyers) is not None and not np.ptp(buyers.rows, axis=1).any():

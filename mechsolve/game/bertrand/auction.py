@@ -12,7 +12,7 @@ import numpy as np
 
 from mechsolve.arrays import Floats
 from mechsolve.game.bertrand.market import Market, nodes, shifted
-from mechsolve.game.bertrand.response import Responder, exceeds
+from mechsolve.game.bertrand.response import Responder, exceeds, survival_curve
 from mechsolve.grid.cells import Cells
 
 _PATHS = 65
@@ -57,10 +57,9 @@ def _identical(market: Market, costs: Cells, values: Cells) -> Floats:
         # The cost halfway between the two nodes is indifferent between their prices.
         target = odds * (profit + (reach - middle) * sales)
         gains = (lattice - middle) * willing
-        k = int(np.argmax(gains >= target * (1 - 1e-9)))
-        if dearer[i + 1] == dearer[i] or gains[k] < target * (
-            1 - 1e-9
-        ):  # no rival in between: only demand restrains her
+        enough = target * (1 - 1e-9)
+        k = int(np.argmax(gains >= enough))
+        if dearer[i + 1] == dearer[i] or gains[k] < enough:  # no rival in between: only demand restrains her
             prices[i] = lattice[np.argmax(np.where(lattice <= prices[i + 1], (lattice - at[i]) * willing, -np.inf))]
         else:
             prices[i] = np.interp(target, gains[max(k - 1, 0) : k + 1], lattice[max(k - 1, 0) : k + 1])
@@ -75,10 +74,7 @@ class _Shooting:
 
     def __init__(self, costs: list[Cells], values: Cells) -> None:
         self.costs, self.top = costs, float(values.high[-1])
-        self.tables = []
-        for own in costs:
-            dearer = np.repeat(np.append(np.cumsum(own.mass[::-1])[::-1], 0), 2)[1:-1]
-            self.tables.append((-dearer, np.column_stack([own.low, own.high]).ravel()))
+        self.tables = [(-dearer, ends) for ends, dearer in map(survival_curve, costs)]
         smooth = values[values.low < values.high]
         density = smooth.mass / (smooth.high - smooth.low)
         self.hazard = (
@@ -119,9 +115,8 @@ class _Shooting:
             fates = np.where(fates == 0, fate, fates)
             if fates.all():
                 break
-            step = (
-                _STEP * min(1.0, 1e-4 * 1.15 ** min(k, 99)) * (fates == 0)
-            )  # small at first: densities may start at 0
+            # Steps are small at first, because densities may start at 0.
+            step = _STEP * min(1.0, 1e-4 * 1.15 ** min(k, 99)) * (fates == 0)
             states = states + step * self.motion(states + step / 2 * direction)[0]
             history.append(states)
         return np.array(history), fates

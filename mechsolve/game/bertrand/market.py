@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Market:
     weights: Floats | None = None
     widths: Floats | None = None  # (S, J): the cell around each value, under a copula
 
-    @property
+    @cached_property
     def tie(self) -> float:
         """Offers closer than this are equal."""
         return 1e-11 * self.scale + 8 * float(np.spacing(max(abs(own.high[-1]) for own in self.costs)))
@@ -57,14 +57,19 @@ class Market:
             return float(self.values(j).high[-1])
         return float((self.rows[:, j] + (0 if self.widths is None else self.widths[:, j] / 2)).max())
 
-    def lattice(self, start: float, stop: float, count: int) -> Floats:
-        """Trial amounts, which thin out past the bulk of the values."""
+    @cached_property
+    def _bulk(self) -> float:
+        """The distance from the lowest cost to where nine in ten values have ended."""
         if self.rows is not None and self.weights is not None:
             best = self.rows.max(axis=1)
-            bulk = _ninth_decile(Cells(best, best, self.weights, best)[np.argsort(best)])
+            top = _ninth_decile(Cells(best, best, self.weights, best)[np.argsort(best)])
         else:
-            bulk = max(map(_ninth_decile, self.independent or [self.values(0)]))
-        return _stretched(start, max(stop, start), bulk - min(float(own.low[0]) for own in self.costs), count)
+            top = max(map(_ninth_decile, self.independent or [self.values(0)]))
+        return top - min(float(own.low[0]) for own in self.costs)
+
+    def lattice(self, start: float, stop: float, count: int) -> Floats:
+        """Trial amounts, which thin out past the bulk of the values."""
+        return _stretched(start, max(stop, start), self._bulk, count)
 
     def repeats(self, j: int, strategies: list[Floats]) -> bool:
         """Whether seller j is in the very position of the one before her."""

@@ -11,10 +11,15 @@ from mechsolve.grid.cells import Cells
 _NET_VALUES = 500
 
 
+def survival_curve(cells: Cells) -> tuple[Floats, Floats]:
+    """Both ends of every cell, and P(X > x) at each."""
+    after = np.append(np.cumsum(cells.mass[::-1])[::-1], 0)
+    return np.column_stack([cells.low, cells.high]).ravel(), np.repeat(after, 2)[1:-1]
+
+
 def exceeds(cells: Cells, x: Floats) -> Floats:
     """P(X > x), for X uniform inside each cell."""
-    after = np.append(np.cumsum(cells.mass[::-1])[::-1], 0)
-    return np.interp(x, np.column_stack([cells.low, cells.high]).ravel(), np.repeat(after, 2)[1:-1], left=1.0)
+    return np.interp(x, *survival_curve(cells), left=1.0)
 
 
 def _loses(offers: Cells, x: Floats, tie: float) -> Floats:

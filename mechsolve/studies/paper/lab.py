@@ -68,10 +68,10 @@ def played_value(solution: Solution) -> float:
     return solution.instance.objective.of(solution.buyer_surplus, solution.seller_surplus)
 
 
-def active(solution: Solution, j: int = 0) -> tuple[Floats, Floats]:
-    """The mean costs and prices of seller j's active types, in a market without signals."""
-    prices = solution._play.sellers[j].price[0]
-    return solution._grid.sellers[j].costs.mean[np.isfinite(prices)], prices[np.isfinite(prices)]
+def active(solution: Solution) -> tuple[Floats, Floats]:
+    """The mean costs and prices of the first seller's active types, in a market without signals."""
+    prices = solution._play.sellers[0].price[0]
+    return solution._grid.sellers[0].costs.mean[np.isfinite(prices)], prices[np.isfinite(prices)]
 
 
 def interim_profits(solution: Solution) -> Floats:
