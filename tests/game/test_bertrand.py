@@ -104,6 +104,14 @@ def test_a_long_tail_of_values_neither_blurs_prices_nor_loosens_the_check():
     assert not bertrand_equilibrium(mechsolve.build([{"cost": 0, "count": 2}], values=values))["verified"]
 
 
+def test_a_negligible_change_in_the_tail_does_not_move_prices():
+    def price(high):
+        value = {"dist": "exponential", "mean": 1, "high": high}
+        return equilibrium(mechsolve.build([{"cost": 0, "value": value, "count": 2}]))[2][0]
+
+    assert [price(1000.001), price(1000.002)] == approx([price(1000)] * 2, abs=1e-5)
+
+
 def test_correlation_sharpens_competition():
     def surplus(values):
         return equilibrium(mechsolve.build([{"cost": 0.1, "value": UNIFORM, "count": 2}], values=values))[0][

@@ -85,7 +85,8 @@ class Market:
 
 
 def _ninth_decile(cells: Cells) -> float:
-    return float(cells.high[np.searchsorted(np.cumsum(cells.mass), 0.9)])
+    # Equal masses sum to exactly 0.9 at an edge, where the processor's rounding must not pick the cell.
+    return float(cells.high[np.searchsorted(np.cumsum(cells.mass), 0.9 - 1e-9)])
 
 
 def _stretched(start: float, stop: float, bulk: float, count: int) -> Floats:

@@ -85,6 +85,10 @@ class Responder:
             sales += market.weights[part] @ wins
         return sales
 
+    def profits(self, j: int, prices: Floats) -> Floats:
+        """What each cost node earns at its price."""
+        return (prices - nodes(self._market.costs[j])) * self.demand(j, prices)
+
     def best_prices(self, j: int) -> tuple[Floats, Floats]:
         """Each cost node's best price and its profit. A seller who cannot profit posts her cost."""
         market, costs = self._market, nodes(self._market.costs[j])
@@ -147,11 +151,13 @@ def iterate(market: Market, deadline: float) -> list[Floats]:
 def _respond(market: Market, strategies: list[Floats]) -> tuple[list[Floats], float]:
     responder, regret = Responder(market, strategies), 0.0
     responses: list[Floats] = []
-    for j, (costs, prices) in enumerate(zip(market.costs, strategies, strict=True)):
+    for j, prices in enumerate(strategies):
         if market.repeats(j, strategies):
             responses.append(responses[-1])
             continue
         response, profit = responder.best_prices(j)
         responses.append(response)
-        regret = max(regret, float((profit - (prices - nodes(costs)) * responder.demand(j, prices)).max()))
+        # The lattice's best profit alone would show no regret anywhere within half a step of the response.
+        profit = np.maximum(profit, responder.profits(j, response))
+        regret = max(regret, float((profit - responder.profits(j, prices)).max()))
     return responses, regret
