@@ -11,10 +11,12 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
-from mechsolve.errors import InputError
+from mechsolve.errors import InputError, SolverError
 
 Task = tuple[Any, tuple]  # a label, and the function's arguments
 Finished = tuple[Any, Any]  # the label, and the result or the exception that took its place
+
+_CANCELLED = ("the cluster cancelled the task", "Check that its scheduler is up, and run again to resume.")
 
 
 def run_tasks(function: Callable, tasks: Iterator[Task], jobs: int, scheduler: str | None) -> Iterator[Finished]:
@@ -49,17 +51,16 @@ def _drain(executor: Executor, function: Callable, tasks: Iterator[Task], window
     running: dict[Future, Task] = {}
     broken = False
     while True:
-        for task in itertools.islice(tasks, 0 if broken else window - len(running)):
+        while not broken and len(running) < window and (task := next(tasks, None)) is not None:
             try:
                 running[executor.submit(function, *task[1])] = task
             except Exception as error:
+                broken = isinstance(error, BrokenProcessPool)
                 yield task, error
         if not running:
             return
         for future in wait(running, return_when=FIRST_COMPLETED).done:
-            outcome = (
-                RuntimeError("the task was cancelled") if future.cancelled() else future.exception() or future.result()
-            )
+            outcome = SolverError(*_CANCELLED) if future.cancelled() else future.exception() or future.result()
             broken = broken or isinstance(outcome, BrokenProcessPool)
             yield running.pop(future), outcome
 

@@ -3,6 +3,8 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import Executor
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -44,6 +46,16 @@ def test_a_task_that_kills_its_process_costs_only_itself():
     outcomes = dict(run_tasks(eval, iter(tasks), 2, None))
     assert isinstance(outcomes.pop(2), Exception)
     assert outcomes == {0: 10, 1: 11, 3: 13, 4: 14, 5: 15}
+
+
+def test_a_cluster_that_takes_no_more_tasks_fails_every_one(monkeypatch):
+    class Closed(Executor):
+        def submit(self, function, *arguments):
+            raise RuntimeError("the scheduler is gone")
+
+    monkeypatch.setattr("mechsolve.studies.workers._cluster", lambda address: nullcontext(Closed()))
+    outcomes = dict(run_tasks(abs, ((k, (k,)) for k in range(600)), 1, "mock"))
+    assert [str(outcomes[k]) for k in range(600)] == ["the scheduler is gone"] * 600
 
 
 def test_a_point_is_reused_only_while_its_inputs_stand(tmp_path):
