@@ -207,7 +207,7 @@ def frontier(result: Result) -> Group:
             "The two sets coincide to that tolerance."
             if coincide
             else f"Mechanisms reach up to {result['wedge']:.3g} beyond algorithms.",
-            None if result["bertrand"] else "No Bertrand point is marked: no pure equilibrium was found.",
+            None if result["bertrand"] else "No Bertrand point is marked; `mechsolve bertrand` says why.",
             None
             if result["status"] == "optimal"
             else verdict(False, "Stopped early: the sets are not traced to the tolerance."),
