@@ -36,10 +36,8 @@ def recommend(
 
         options = {key: parse_setting(value) for key, value in assignments("--set", settings).items()}
         queries = read_queries(file, rule.sellers, options)
-        if queries.dropped:
-            warn(f"Note: {file}: dropped {queries.dropped} of {queries.dropped + len(queries.rows)} rows.")
         for note in queries.notes:
-            warn(f"Note: {file} {note}")
+            warn(f"Note: {note}")
         shares = rule.recommend(queries.values, queries.prices, queries.signals)
         extra = {"rows": queries.rows, "dropped": queries.dropped}
     else:

@@ -11,8 +11,7 @@ from mechsolve.errors import InputError
 from mechsolve.files import schema
 from mechsolve.files.schema import under
 from mechsolve.files.sheet import read_sheet
-from mechsolve.files.table import Columns, read_columns
-from mechsolve.files.text import GUESS_NOTE
+from mechsolve.files.table import Columns, read_columns, reading_notes
 from mechsolve.market.distributions import Continuous, Distribution, Finite, Minimum, Mixture
 from mechsolve.market.families import settle
 
@@ -92,11 +91,7 @@ class Reader:
             schema.weights(weights, len(weights))
         except InputError as error:
             raise error.at(keys.file) from None
-        if sheet.guessed_encoding and not all("".join(column).isascii() for column in table.texts.values()):
-            self.notes.append(f"{keys.file} {GUESS_NOTE}")
-        self.notes += [f"{keys.file} {note}" for note in sheet.notes]
-        if table.dropped:
-            self.notes.append(f"{keys.file}: dropped {table.dropped} of {len(sheet.rows)} rows for missing cells.")
+        self.notes += reading_notes(keys.file, sheet, table)
         return table, weights
 
     def _mixture(self, given: list[dict[str, Any]], depth: int) -> Distribution:

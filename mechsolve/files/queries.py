@@ -10,7 +10,7 @@ from mechsolve.arrays import Floats
 from mechsolve.errors import InputError
 from mechsolve.files import schema
 from mechsolve.files.sheet import Sheet, read_sheet
-from mechsolve.files.table import read_columns
+from mechsolve.files.table import read_columns, reading_notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ def read_queries(path: Path, sellers: tuple[str, ...], options: dict[str, Any]) 
         stated,
         table.row_numbers,
         table.dropped,
-        sheet.notes,
+        reading_notes(str(path), sheet, table),
     )
 
 

@@ -11,6 +11,7 @@ from mechsolve.errors import InputError
 from mechsolve.files import amounts
 from mechsolve.files.schema import LARGEST_AMOUNT
 from mechsolve.files.sheet import Sheet, cell_text
+from mechsolve.files.text import GUESS_NOTE
 
 _TOTALS = ("total", "totals", "subtotal", "grand total", "sum", "average", "mean", "summe", "gesamt")
 
@@ -61,6 +62,15 @@ def read_columns(
         raise InputError("every row has a missing cell in a column in use", "Check the column names.")
     texts = {name: [column[k] for k in kept] for name, column in texts.items()}
     return Columns(numbers[kept], texts, [sheet.numbers[k] for k in kept], len(numbers) - len(kept))
+
+
+def reading_notes(file: str, sheet: Sheet, table: Columns) -> list[str]:
+    """What the reader guessed or left out."""
+    guessed = sheet.guessed_encoding and not all("".join(column).isascii() for column in table.texts.values())
+    notes = [f"{file} {note}" for note in [GUESS_NOTE] * guessed + sheet.notes]
+    if table.dropped:
+        notes.append(f"{file}: dropped {table.dropped} of {len(sheet.rows)} rows for missing cells.")
+    return notes
 
 
 def _cells(sheet: Sheet, name: str) -> list[Any]:

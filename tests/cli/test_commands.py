@@ -94,6 +94,18 @@ def test_recommend_with_signals(cli):
     assert cli("recommend", "o", "--file", "q.csv", "--json").json["probabilities"] == [[0, 0], [1, 0]]
 
 
+def test_a_query_file_reports_its_dropped_rows_and_a_guessed_encoding(cli):
+    Path("m.toml").write_text(
+        '[values]\nfile = "b.csv"\ncolumns = ["v"]\n[[sellers]]\ncost = 0\nsignal = { column = "town" }\n'
+    )
+    Path("b.csv").write_text("v,town\n1,Köln\n2,Bonn\n", encoding="utf-8")
+    cli("solve", "m.toml", "--out", "o")
+    Path("q.csv").write_text("value,price,signal\n1,0,Köln\n,0,Bonn\n", encoding="cp1252")
+    run = cli("recommend", "o", "--file", "q.csv", "--set", "missing=drop", "--json")
+    assert run.json["probabilities"] == [[1]]
+    assert "Windows-1252" in run.err and "dropped 1 of 2 rows" in run.err
+
+
 def scale_price(factor):
     def change(rule):
         rule["kinds"][0]["menus"][0]["prices"][1] *= factor
