@@ -149,7 +149,7 @@ def convergence(result: Result) -> Group:
     return page(
         plain(result["name"], "bold"),
         *blocks,
-        None if truth is None else f"The virtual-cost formula gives {amount(truth, digits=7)} by quadrature.",
+        None if truth is None else f"The virtual-cost formula gives {amount(truth, digits=6)} by quadrature.",
         _unverified(result["rows"]),
     )
 
