@@ -235,7 +235,9 @@ def bertrand(result: Result) -> Group:
         for name in ("added", "removed", "redirected")
         for change in [result["trades"][name]]
     ]
-    gain = f"a seller can gain {result['seller_regret']:.2g} by deviating (tolerance {result['tolerance']:.2g})"
+    digits = ".2g" if result["verified"] else ".4g"  # a near miss must not round to the tolerance
+    regret, tolerance = (format(result[key], digits) for key in ("seller_regret", "tolerance"))
+    gain = f"a seller can gain {regret} by deviating (tolerance {tolerance})"
     failure = "Time ran out before an equilibrium was found" if result["timed_out"] else "No pure equilibrium was found"
     missing = f"{failure}: the Bertrand column shows the closest prices, at which {gain}."
     return page(
