@@ -66,8 +66,10 @@ def read_columns(
 
 def reading_notes(file: str, sheet: Sheet, table: Columns) -> list[str]:
     """What the reader guessed or left out."""
-    guessed = sheet.guessed_encoding and not all("".join(column).isascii() for column in table.texts.values())
-    notes = [f"{file} {note}" for note in [GUESS_NOTE] * guessed + sheet.notes]
+    notes = []
+    if sheet.guessed_encoding and not all("".join(column).isascii() for column in table.texts.values()):
+        notes.append(f"{file} {GUESS_NOTE}")
+    notes += [f"{file} {note}" for note in sheet.notes]
     if table.dropped:
         notes.append(f"{file}: dropped {table.dropped} of {len(sheet.rows)} rows for missing cells.")
     return notes
