@@ -7,8 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from benchmarks.cases import CASES, measure
+from mechsolve.core.folder import write_folder
 from mechsolve.files.csv_output import csv_bytes
-from mechsolve.folder import write_folder
 
 MEGABYTES = 2_000
 

@@ -6,19 +6,19 @@ The names in `__all__` are the whole public interface. Every submodule is privat
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from mechsolve.errors import InputError, MechsolveError, SolverError
-from mechsolve.version import __version__
+from mechsolve.core.errors import InputError, MechsolveError, SolverError
+from mechsolve.core.version import __version__
 
 if _TYPE_CHECKING:
     from mechsolve.files.instance import build, load
     from mechsolve.market.instance import Instance, merge
-    from mechsolve.pipeline import solve
+    from mechsolve.results.solution import Solution
     from mechsolve.rule.file import load_rule
     from mechsolve.rule.rule import Rule
-    from mechsolve.solution import Solution
+    from mechsolve.solving.model import Model
+    from mechsolve.solving.pipeline import solve
     from mechsolve.studies.competition import bertrand
     from mechsolve.studies.convergence import converge
-    from mechsolve.studies.extension import Model
     from mechsolve.studies.frontier import frontier
     from mechsolve.studies.inspection import export, inspect
     from mechsolve.studies.paper.table import paper
@@ -54,9 +54,9 @@ __all__ = [
 # Imported on first use, so that applying a saved rule loads numpy and nothing else.
 _HOMES = {
     "Instance": "market.instance",
-    "Model": "studies.extension",
+    "Model": "solving.model",
     "Rule": "rule.rule",
-    "Solution": "solution",
+    "Solution": "results.solution",
     "bertrand": "studies.competition",
     "build": "files.instance",
     "converge": "studies.convergence",
@@ -68,7 +68,7 @@ _HOMES = {
     "merge": "market.instance",
     "paper": "studies.paper.table",
     "segment": "studies.segmentation",
-    "solve": "pipeline",
+    "solve": "solving.pipeline",
     "sweep": "studies.sweep",
     "verify": "studies.verification",
 }

@@ -11,19 +11,26 @@ import mechsolve
 
 PACKAGE = Path(mechsolve.__file__).parent
 LAYERS = [
-    {"arrays", "errors", "limits", "money", "folder", "printable", "version"},
-    {"market"},
-    {"grid"},
-    {"lp", "rule", "theory", "files"},
-    {"game"},
-    {"report", "summary"},
-    {"solution"},
-    {"pipeline"},
-    {"studies"},
-    {"cli"},
-    {"__init__", "__main__"},
+    "core",
+    "market",
+    "grid",
+    "theory",
+    "lp",
+    "rule",
+    "game",
+    "results",
+    "files",
+    "report",
+    "solving",
+    "studies",
+    "cli",
+    "__init__",
+    "__main__",
 ]
-RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer}
+RANK = {part: rank for rank, part in enumerate(LAYERS)}
+NEVER = {"rule": {"lp", "theory"}, "game": {"lp"}, "report": {"lp", "files"}}
+# A result's save() and plot() reach the other way, here and nowhere else.
+OUTLETS = PACKAGE / "results" / "outlets.py"
 
 
 def imported_parts(source):
@@ -37,20 +44,23 @@ def imported_parts(source):
 
 
 def forbidden(part, source):
-    allowed = {other for other in RANK if RANK[other] < RANK[part] or RANK[other] == 0} | {part}
-    if part in ("game", "report", "summary"):
-        allowed.remove("lp")
+    allowed = set(LAYERS[: RANK[part] + 1]) - NEVER.get(part, set())
     return imported_parts(source) - allowed
+
+
+def test_no_loose_module_stands_beside_the_packages():
+    assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py"}
 
 
 def test_imports_run_one_way():
     parts = {path: path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in PACKAGE.rglob("*.py")}
+    del parts[OUTLETS]
     assert not {path: bad for path, part in parts.items() if (bad := forbidden(part, path.read_text("utf-8")))}
 
 
 @pytest.mark.parametrize("part", ["game", "theory", "rule"])
 def test_the_import_check_catches_a_look_at_the_lp(part):
-    assert forbidden(part, "def f():\n    from mechsolve.lp.full import States") == {"lp"}
+    assert forbidden(part, "def f():\n    from mechsolve.lp.methods.full import States") == {"lp"}
 
 
 def test_every_public_name_resolves():

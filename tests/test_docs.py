@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from mechsolve import limits
+from mechsolve.core import limits
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -1,1 +1,1 @@
-"""Private. Argument handling."""
+"""Argument handling."""

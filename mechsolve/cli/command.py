@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from mechsolve.errors import InputError, MechsolveError
-from mechsolve.printable import printable
+from mechsolve.core.errors import InputError, MechsolveError
+from mechsolve.core.printable import printable
 
 if TYPE_CHECKING:
     from mechsolve.market.instance import Instance

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from mechsolve.cli import markets, results, studies
-from mechsolve.version import __version__
+from mechsolve.core.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from mechsolve.cli.command import Job, Reply, command, exit_status, pair_of_names, progress
-from mechsolve.errors import InputError
+from mechsolve.core.errors import InputError
 
 Merge = Annotated[str | None, Option(metavar="A,B", help="Merge two sellers, and compare before and after.")]
 
@@ -18,10 +18,10 @@ def solve(
     merge: Merge = None,
 ) -> Reply:
     """Find the optimal algorithm, play it, and save the result."""
-    from mechsolve import pipeline
     from mechsolve.market.instance import merge as merged
     from mechsolve.report.solution import screen
-    from mechsolve.summary import PAYOFFS, outcome
+    from mechsolve.results.summary import PAYOFFS, outcome
+    from mechsolve.solving import pipeline
 
     instance = job.load()
     markets = [merged(instance, *pair_of_names(merge)), instance] if merge else [instance]
@@ -53,8 +53,8 @@ def export(
 @command
 def init(file: Annotated[Path, Argument(metavar="[FILE]")] = Path("market.toml")) -> Reply:
     """Write a commented starter instance."""
+    from mechsolve.core.folder import write_file
     from mechsolve.files.instance import starter
-    from mechsolve.folder import write_file
 
     if file.exists() or file.is_symlink():
         raise InputError(f"{file} already exists", "Give another name; nothing was changed.")

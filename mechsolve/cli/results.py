@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from mechsolve.cli.command import Reply, assignments, command, progress, warn
-from mechsolve.errors import InputError
-from mechsolve.printable import printable
+from mechsolve.core.errors import InputError
+from mechsolve.core.printable import printable
 
 Folder = Annotated[Path, Argument(metavar="DIR", help="A folder that `mechsolve solve` wrote.")]
 

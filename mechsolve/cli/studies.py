@@ -10,7 +10,7 @@ from typer import Option
 import mechsolve
 from mechsolve.cli.command import Job, Reply, assignments, command, exit_status, pair_of_names, progress
 from mechsolve.cli.markets import Merge
-from mechsolve.errors import InputError
+from mechsolve.core.errors import InputError
 
 
 def _reply(name: str, result: dict[str, Any], status: int, folder: Path) -> Reply:

@@ -1,1 +1,1 @@
-"""Private. Instances and tables in, result folders out."""
+"""Instances and tables in, result folders out."""

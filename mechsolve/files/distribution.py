@@ -1,17 +1,16 @@
 """Read a distribution from its written form, a scipy object or an array."""
 
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mechsolve import limits
-from mechsolve.errors import InputError
+from mechsolve.core import limits
+from mechsolve.core.errors import InputError
 from mechsolve.files import schema
+from mechsolve.files.data import DataReader
 from mechsolve.files.schema import under
-from mechsolve.files.sheet import read_sheet
-from mechsolve.files.table import Columns, read_columns, reading_notes
+from mechsolve.files.table_keys import ColumnKeys
 from mechsolve.market.distributions import Continuous, Distribution, Finite, Minimum, Mixture
 from mechsolve.market.families import settle
 
@@ -19,11 +18,9 @@ _FORMS = ("dist", "points", "mixture", "min_of", "file", "observations")
 
 
 @dataclass
-class Reader:
+class Reader(DataReader):
     """Reads distributions and data files for one instance, and notes what the user should be told."""
 
-    folder: Path
-    notes: list[str] = field(default_factory=list)
     _components: int = 0
 
     def distribution(self, given: Any, depth: int = 0) -> Distribution:
@@ -62,37 +59,8 @@ class Reader:
                         parts.append(self.distribution(part, depth + 1))
                 return Minimum(parts)
             case _:
-                amounts, weights, _ = self.column(schema.read(schema.ColumnKeys, given), [])
+                amounts, weights, _ = self.column(schema.read(ColumnKeys, given), [])
                 return Finite(amounts, weights, observed=True)
-
-    def column(self, keys: schema.ColumnKeys, textual: list[str]) -> tuple[Any, Any, dict[str, list[str]]]:
-        """One column's amounts, divided by another's if asked, with weights and text columns."""
-        table, weights = self.table(keys, [keys.column, *filter(None, [keys.divide_by])], textual)
-        amounts = table.numbers[:, 0]
-        if keys.divide_by:
-            with np.errstate(all="ignore"):
-                amounts = amounts / table.numbers[:, 1]
-            if (undefined := ~(np.abs(amounts) <= schema.LARGEST_AMOUNT)).any():
-                row = table.row_numbers[undefined.argmax()]
-                problem = f"{keys.file}: row {row} divides by zero in '{keys.divide_by}'"
-                raise InputError(problem, "Correct or remove that row.")
-        return amounts, weights, table.texts
-
-    def table(self, keys: schema.FileKeys, numeric: list[str], textual: list[str]) -> tuple[Columns, Any]:
-        numeric = [*numeric, *filter(None, [keys.weight])]
-        try:
-            path = self.folder / keys.file.replace("\\", "/")  # Windows users write data\costs.csv
-            sheet = read_sheet(path, [*numeric, *textual], keys.sheet, keys.encoding, keys.transpose)
-            table = read_columns(sheet, numeric, textual, keys.decimal, keys.missing)
-            weights = table.numbers[:, -1] if keys.weight else np.ones(len(table.numbers))
-            if weights.min() < 0:
-                problem = f"row {table.row_numbers[weights.argmin()]} has a negative weight in '{keys.weight}'"
-                raise InputError(problem, "Weights must be 0 or more.")
-            schema.weights(weights, len(weights))
-        except InputError as error:
-            raise error.at(keys.file) from None
-        self.notes += reading_notes(keys.file, sheet, table)
-        return table, weights
 
     def _mixture(self, given: list[dict[str, Any]], depth: int) -> Distribution:
         parts, weights = [], []

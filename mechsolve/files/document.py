@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve import limits
-from mechsolve.arrays import Floats, in_order
-from mechsolve.errors import InputError, suggest
+from mechsolve.core import limits
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import InputError, suggest
 from mechsolve.files import schema
+from mechsolve.files.buyers import read_buyers
 from mechsolve.files.distribution import Reader
 from mechsolve.files.schema import under
+from mechsolve.files.table_keys import ColumnKeys
 from mechsolve.market.instance import Buyers, GridSettings, Instance, Seller, Signal, Source
 from mechsolve.market.objective import Objective
 
@@ -48,12 +50,12 @@ def _instance(source: Source, default_name: str) -> Instance:
             given = schema.read(schema.CommonKeys, keys.values).common
             with under("common"):
                 if wanted and isinstance(given, dict) and "file" in given:
-                    amounts, weights, labels = reader.column(schema.read(schema.ColumnKeys, given), wanted)
+                    amounts, weights, labels = reader.column(schema.read(ColumnKeys, given), wanted)
                     buyers = Buyers(np.repeat(amounts[:, None], len(sellers), axis=1), weights, labels)
                 else:
                     common = reader.distribution(given)
         elif form is not None:
-            buyers = _buyers(keys.values, reader, [seller.name for seller in sellers], counts, wanted)
+            buyers = Buyers(*read_buyers(keys.values, reader, [seller.name for seller in sellers], counts, wanted))
     for column in wanted:
         if buyers is None or column not in buyers.labels:
             remedy = "Give the buyers as a file under [values], or use a signal with cuts."
@@ -95,7 +97,9 @@ def _objective(given: Any) -> Objective:
     return Objective.from_alpha(1.0 if keys.alpha is None else keys.alpha)
 
 
-def _sellers(entries: list[Any], reader: Reader, own_values: bool) -> tuple[tuple[Seller, ...], list[int]]:
+def _sellers(
+    entries: list[Any], reader: Reader, own_values: bool
+) -> tuple[tuple[Seller, ...], list[tuple[str | None, int]]]:
     sellers: list[Seller] = []
     counts = []
     for k, entry in enumerate(entries):
@@ -117,7 +121,7 @@ def _sellers(entries: list[Any], reader: Reader, own_values: bool) -> tuple[tupl
                 if name in (seller.name for seller in sellers):
                     raise InputError(f"two sellers are called '{name}'", "Give each her own name.")
                 sellers.append(Seller(name, cost, value, signal))
-            counts.append(keys.count)
+            counts.append((keys.name, keys.count))
     names = [seller.name for seller in sellers]
     for seller in sellers:
         if seller.signal.of is not None and seller.signal.of not in names:
@@ -147,28 +151,6 @@ def _signal(given: Any) -> Signal:
             raise InputError(problem, "Give one row per interval: one more than there are cuts.")
         rows = tuple(tuple(schema.probabilities(row, len(row)).tolist()) for row in keys.likelihood)
     return Signal("cuts", tuple(keys.cuts.tolist()), rows, keys.of)
-
-
-def _buyers(given: dict[str, Any], reader: Reader, names: list[str], counts: list[int], wanted: list[str]) -> Buyers:
-    if "rows" in given:
-        inline = schema.read(schema.RowsKeys, given | {"rows": in_order(given["rows"], names)})
-        rows, labels = inline.rows, inline.labels
-        with under("probs"):
-            weights = schema.probabilities(inline.probs, len(rows))
-    else:
-        keys = schema.read(schema.BuyersFileKeys, given)
-        if keys.columns != names and sorted(keys.columns) == sorted(names):
-            reader.notes.append("`columns` has the sellers' names in another order, and goes by position: check it.")
-        table, weights = reader.table(keys, keys.columns, [name for name in wanted if name not in keys.labels])
-        rows, labels = table.numbers[:, : len(keys.columns)], keys.labels | table.texts
-    limits.require_at_most(len(rows), limits.TABLE_ROWS, "rows", "Merge equal rows, or use a sample.")
-    for name, column in labels.items():
-        if len(column) != len(rows):
-            raise InputError(f"labels.{name} has {len(column)} entries for {len(rows)} rows", "Give one for each.")
-    if rows.shape[1] not in (sum(counts), len(counts)):
-        raise InputError(f"{rows.shape[1]} columns for {sum(counts)} sellers", "Give one column per seller, in order.")
-    limits.require_at_most(len(rows) * sum(counts), limits.SCENARIO_VALUES, "values (rows × sellers)", "Use fewer.")
-    return Buyers(rows if rows.shape[1] == sum(counts) else np.repeat(rows, counts, axis=1), weights, labels)
 
 
 def _correlation(given: Any, sellers: int) -> Floats | None:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve import limits
-from mechsolve.errors import InputError, suggest
+from mechsolve.core import limits
+from mechsolve.core.errors import InputError, suggest
 from mechsolve.files.document import interpret
 from mechsolve.files.schema import FORMAT
 from mechsolve.files.text import GUESS_NOTE, decode, is_guessed, read_bytes

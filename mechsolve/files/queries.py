@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.arrays import Floats
-from mechsolve.errors import InputError
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import InputError
 from mechsolve.files import schema
 from mechsolve.files.sheet import Sheet, read_sheet
 from mechsolve.files.table import read_columns, reading_notes
+from mechsolve.files.table_keys import FileKeys
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ def read_queries(path: Path, sellers: tuple[str, ...], options: dict[str, Any]) 
         for role in ("value", "price", "signal")
         for j, name in enumerate(sellers)
     }
-    keys = schema.read(schema.FileKeys, options | {"file": path})
+    keys = schema.read(FileKeys, options | {"file": path})
     try:
         sheet = read_sheet(
             path, [name for names in spellings.values() for name in names], keys.sheet, keys.encoding, keys.transpose

@@ -1,12 +1,31 @@
-"""Open a result folder."""
+"""Write and open a result folder."""
 
 from pathlib import Path
 from typing import Any
 
-from mechsolve.errors import InputError
-from mechsolve.files.instance import load
-from mechsolve.folder import has_changed, read_json
+from mechsolve.core.errors import InputError
+from mechsolve.core.folder import has_changed, json_bytes, read_json
+from mechsolve.files.csv_output import csv_bytes
+from mechsolve.files.instance import instance_files, load
+from mechsolve.lp import record
 from mechsolve.market.instance import Instance
+from mechsolve.results import summary as summaries
+from mechsolve.results.solution import Solution
+from mechsolve.rule import file as rule_file
+
+
+def solution_files(solution: Solution) -> dict[str, bytes]:
+    """The files of a result folder, by name, without the report."""
+    rule = rule_file.to_document(solution.rule)
+    files = {
+        summaries.FILE: json_bytes(solution._summary, indent=1),
+        rule_file.FILE: json_bytes(rule),
+        record.FILE: json_bytes(solution._record() | {"rule_sha256": rule_file.fingerprint(rule)}),
+        **instance_files(solution.instance),
+    }
+    for name in ["types", "interim", *["transaction_prices"] * solution.instance.segmented]:
+        files[f"{name}.csv"] = csv_bytes(solution.table(name))
+    return files
 
 
 def saved_instance(folder: str | Path, summary: dict[str, Any]) -> Instance:

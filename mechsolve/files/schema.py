@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, ValidationError
 
-from mechsolve import limits
-from mechsolve.arrays import Floats
-from mechsolve.errors import InputError, suggest
+from mechsolve.core import limits
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import InputError, suggest
 
 FORMAT = 1
 LARGEST_AMOUNT = 1e100
@@ -151,32 +151,6 @@ class MixtureKeys(Keys):
 
 class MinimumKeys(Keys):
     min_of: list[Any] = Field(min_length=1)
-
-
-class FileKeys(Keys):
-    file: Text
-    weight: Text | None = None
-    sheet: Text | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: Text | None = None
-    missing: Literal["error", "drop"] = "error"
-    transpose: StrictBool = False
-
-
-class ColumnKeys(FileKeys):
-    column: Text
-    divide_by: Text | None = None
-
-
-class BuyersFileKeys(FileKeys):
-    columns: list[Text] = Field(min_length=1)
-    labels: dict[str, list[Text]] = {}
-
-
-class RowsKeys(Keys):
-    rows: Table
-    probs: Vector = None
-    labels: dict[str, list[Text]] = {}
 
 
 class CommonKeys(Keys):

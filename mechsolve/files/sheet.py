@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mechsolve import limits
-from mechsolve.errors import InputError, suggest
+from mechsolve.core import limits
+from mechsolve.core.errors import InputError, suggest
 from mechsolve.files.amounts import parse, tidy
 from mechsolve.files.text import decode, is_guessed, read_bytes
 from mechsolve.files.workbook import opened

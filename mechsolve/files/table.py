@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mechsolve.arrays import Floats
-from mechsolve.errors import InputError
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import InputError
 from mechsolve.files import amounts
 from mechsolve.files.schema import LARGEST_AMOUNT
 from mechsolve.files.sheet import Sheet, cell_text

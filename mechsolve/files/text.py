@@ -3,8 +3,8 @@
 import codecs
 from pathlib import Path
 
-from mechsolve import limits
-from mechsolve.errors import InputError
+from mechsolve.core import limits
+from mechsolve.core.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

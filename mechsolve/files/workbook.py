@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from mechsolve import limits
-from mechsolve.errors import InputError
+from mechsolve.core import limits
+from mechsolve.core.errors import InputError
 
 
 class Workbook:

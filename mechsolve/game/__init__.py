@@ -1,1 +1,1 @@
-"""Private. Playing a rule, and Bertrand competition. Never imports the LP."""
+"""Playing a rule, and Bertrand competition. Never imports the LP."""

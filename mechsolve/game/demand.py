@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mechsolve.arrays import Floats, Ints, sum_by
+from mechsolve.core.arrays import Floats, Ints, sum_by
 from mechsolve.grid.model import Grid, product_rows
 from mechsolve.rule.menus import PRICE_TOLERANCE, Menu
 from mechsolve.rule.rule import Rule

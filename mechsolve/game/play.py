@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mechsolve.arrays import Floats
-from mechsolve.errors import ImpossibleRuleError
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import ImpossibleRuleError
 from mechsolve.game import demand as demands
 from mechsolve.game.demand import Demand
-from mechsolve.grid.cells import Cells
 from mechsolve.grid.model import Grid
+from mechsolve.market.cells import Cells
 from mechsolve.rule.menus import Menu
 from mechsolve.rule.rule import Rule
 

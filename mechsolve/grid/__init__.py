@@ -1,1 +1,1 @@
-"""Private. A market cut into cost types and value scenarios."""
+"""A market cut into cost types and value scenarios."""

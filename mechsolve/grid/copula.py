@@ -10,8 +10,8 @@ from functools import reduce
 
 import numpy as np
 
-from mechsolve.arrays import Floats, sum_by
-from mechsolve.grid.cells import Cells, partition
+from mechsolve.core.arrays import Floats, sum_by
+from mechsolve.market.cells import Cells, partition
 from mechsolve.market.distributions import Distribution
 
 _SUBCELLS = 8

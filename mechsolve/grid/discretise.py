@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from mechsolve.arrays import Floats, label_rows, sum_by
-from mechsolve.errors import InputError
-from mechsolve.grid.cells import NEGLIGIBLE_MASS, Cells, group, partition
+from mechsolve.core.arrays import Floats, label_rows, sum_by
+from mechsolve.core.errors import InputError
+from mechsolve.core.money import Money
 from mechsolve.grid.copula import copula_table
 from mechsolve.grid.model import Grid, SellerGrid, product_rows
 from mechsolve.grid.signals import add_signals, signalled
 from mechsolve.grid.size import require_modest, require_types
 from mechsolve.grid.symmetry import equalise, find_groups
+from mechsolve.market.cells import NEGLIGIBLE_MASS, Cells, group, partition
 from mechsolve.market.distributions import Distribution
 from mechsolve.market.instance import Buyers, Instance
-from mechsolve.money import Money
 
 _UNCUT = Cells(*np.empty((4, 0)))
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve import limits
-from mechsolve.arrays import Floats, Ints, sum_by
-from mechsolve.grid.cells import Cells
-from mechsolve.money import Money
+from mechsolve.core import limits
+from mechsolve.core.arrays import Floats, Ints, sum_by
+from mechsolve.core.money import Money
+from mechsolve.market.cells import Cells
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.arrays import Ints
+from mechsolve.core.arrays import Ints
 from mechsolve.grid.model import SellerGrid, multiply_out, require_scenarios
 from mechsolve.market.instance import Instance
 

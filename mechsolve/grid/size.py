@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mechsolve import limits
+from mechsolve.core import limits
 from mechsolve.market.distributions import Distribution
 from mechsolve.market.instance import Instance
 

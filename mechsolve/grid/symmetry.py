@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mechsolve.arrays import Ints, label_rows
+from mechsolve.core.arrays import Ints, label_rows
+from mechsolve.core.money import Money
 from mechsolve.grid.model import SellerGrid
-from mechsolve.money import Money
 
 Groups = tuple[tuple[int, ...], ...]
 

@@ -1,1 +1,1 @@
-"""Private. The linear programs and the three methods that solve them."""
+"""The linear programs and the three methods that solve them."""

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mechsolve import limits
+from mechsolve.core import limits
+from mechsolve.core.money import Money
 from mechsolve.grid.model import Grid
-from mechsolve.lp.full import States, assemble, require_small
+from mechsolve.lp.methods.full import States, assemble, require_small
 from mechsolve.lp.program import Goal, Program
-from mechsolve.money import Money
 
 
 def safe_names(names: list[str]) -> list[str]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mechsolve.arrays import Floats, Ints, sum_by
+from mechsolve.core.arrays import Floats, Ints, sum_by
 from mechsolve.grid.model import Grid
 from mechsolve.lp.types import Types
 

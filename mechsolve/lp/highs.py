@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import highspy
 import numpy as np
 
-from mechsolve.arrays import Floats, Ints
-from mechsolve.errors import SolverError
+from mechsolve.core.arrays import Floats, Ints
+from mechsolve.core.errors import SolverError
 from mechsolve.lp.answer import OutOfTime
 
 Result = TypeVar("Result")

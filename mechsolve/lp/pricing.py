@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from mechsolve.arrays import Floats, Ints, sum_by
+from mechsolve.core.arrays import Floats, Ints, sum_by
 from mechsolve.grid.model import Grid
 from mechsolve.grid.size import require_scores
 from mechsolve.lp.types import Types

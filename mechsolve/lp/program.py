@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mechsolve.arrays import Floats, sum_by
+from mechsolve.core.arrays import Floats, sum_by
 from mechsolve.grid.model import Grid
 from mechsolve.lp import families
 from mechsolve.lp.types import Types

@@ -1,1 +1,1 @@
-"""Private. The economy: distributions, values, signals, objective. No solver."""
+"""The economy: distributions, values, signals, objective. No solver."""

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechsolve.arrays import Floats, sum_by
-from mechsolve.errors import InputError
+from mechsolve.core.arrays import Floats, sum_by
+from mechsolve.core.errors import InputError
 from mechsolve.market.families import tails
 
 

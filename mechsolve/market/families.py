@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.arrays import Floats
-from mechsolve.errors import InputError, suggest
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import InputError, suggest
 
 _REQUIRED = {
     "uniform": ("low", "high"),

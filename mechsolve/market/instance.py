@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mechsolve.arrays import Floats
-from mechsolve.errors import InputError, suggest
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import InputError, suggest
 from mechsolve.market.distributions import Distribution, Minimum
 from mechsolve.market.objective import Objective
 

@@ -1,1 +1,1 @@
-"""Private. Terminal text, figures and HTML, drawn from plain results."""
+"""Terminal text, figures and HTML, drawn from plain results."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from mechsolve.arrays import Floats
+from mechsolve.core.arrays import Floats
 from mechsolve.report.canvas import BLUE, GREEN, GREY, INK, RED, panels
 from mechsolve.report.study_figures import draw_payoff_sets
 from mechsolve.theory import uniform

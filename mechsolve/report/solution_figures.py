@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from mechsolve.arrays import Floats
+from mechsolve.core.arrays import Floats
 from mechsolve.game.demand import query_cost
 from mechsolve.grid.model import Grid
 from mechsolve.report.canvas import BLUE, COLOURS, INK, RED, panels, text

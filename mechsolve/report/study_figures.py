@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from mechsolve.arrays import Floats
+from mechsolve.core.arrays import Floats
 from mechsolve.report.canvas import BLUE, COLOURS, GREY, INK, RED, panels, text
 from mechsolve.report.solution_figures import schedule
 

@@ -8,7 +8,7 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from mechsolve.printable import printable
+from mechsolve.core.printable import printable
 
 
 def plain(text: str, style: str = "") -> Text:

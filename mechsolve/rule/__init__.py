@@ -1,1 +1,1 @@
-"""Private. The recommendation rule, its conversion from a mechanism, and its file. Needs numpy alone."""
+"""The recommendation rule, its conversion from a mechanism, and its file. Needs numpy alone."""

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from mechsolve.arrays import Floats, sum_by
+from mechsolve.core.arrays import Floats, sum_by
 from mechsolve.grid.mechanism import Interim, Mechanism, ScoreLottery, StateTable
 from mechsolve.grid.model import Grid, SellerGrid, product_rows
 from mechsolve.grid.signals import signalled

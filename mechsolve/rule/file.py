@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve import limits
-from mechsolve.errors import ImpossibleRuleError, InputError
-from mechsolve.folder import read_json
-from mechsolve.money import Money
+from mechsolve.core import limits
+from mechsolve.core.errors import ImpossibleRuleError, InputError
+from mechsolve.core.folder import read_json
+from mechsolve.core.money import Money
 from mechsolve.rule.menus import Kind, Menu
 from mechsolve.rule.rule import Persuasion, Rule, Scenarios, Scores
 from mechsolve.rule.scores import Members

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.arrays import Floats, Ints
-from mechsolve.errors import InputError, suggest
+from mechsolve.core.arrays import Floats, Ints
+from mechsolve.core.errors import InputError, suggest
 
 PRICE_TOLERANCE = 1e-9  # of the money scale: a typed 0.375 is the stored 0.37499999999999994
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mechsolve.arrays import Floats
-from mechsolve.grid.cells import Cells
-from mechsolve.money import Money
+from mechsolve.core.arrays import Floats
+from mechsolve.core.money import Money
+from mechsolve.market.cells import Cells
 from mechsolve.rule.menus import Menu
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechsolve.arrays import Floats, Ints, in_order
-from mechsolve.errors import InputError
-from mechsolve.money import Money
+from mechsolve.core.arrays import Floats, Ints, in_order
+from mechsolve.core.errors import InputError
+from mechsolve.core.money import Money
 from mechsolve.rule.menus import PRICE_TOLERANCE, Kind, RowFinder, nearest
 from mechsolve.rule.scores import Members, lottery_shares
 

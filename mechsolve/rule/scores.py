@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mechsolve.arrays import Floats, Ints
+from mechsolve.core.arrays import Floats, Ints
 
 CHUNK = 250_000
 

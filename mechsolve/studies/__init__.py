@@ -1,1 +1,1 @@
-"""Private. Questions that take several solves: convergence, sweeps, payoff sets, the paper's claims."""
+"""Questions that take several solves: convergence, sweeps, payoff sets, the paper's claims."""

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.arrays import Floats
+from mechsolve.core.arrays import Floats
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.game.demand import ask, query_cost
 from mechsolve.market.instance import Instance
 from mechsolve.market.instance import merge as merged
-from mechsolve.pipeline import GAP, TIME_LIMIT, require_instance, solve
-from mechsolve.solution import Solution
+from mechsolve.results.solution import Solution
+from mechsolve.results.summary import PAYOFFS, buyer_prices, outcome, price_distribution
+from mechsolve.solving.pipeline import GAP, TIME_LIMIT, require_instance, solve
 from mechsolve.studies.output import save_study
-from mechsolve.summary import PAYOFFS, buyer_prices, outcome, price_distribution
 
 
 def bertrand(

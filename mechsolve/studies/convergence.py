@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve import limits
-from mechsolve.arrays import Floats
-from mechsolve.errors import InputError, suggest
+from mechsolve.core import limits
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import InputError, suggest
 from mechsolve.grid.discretise import discretise
 from mechsolve.grid.size import score_counts
 from mechsolve.market.instance import GridSettings, Instance
-from mechsolve.pipeline import GAP, TIME_LIMIT, require_instance, solve
-from mechsolve.solution import Solution
+from mechsolve.results.solution import Solution
+from mechsolve.results.summary import grid_notes, passed
+from mechsolve.solving.pipeline import GAP, TIME_LIMIT, require_instance, solve
 from mechsolve.studies.extrapolation import NO_CLAIM, extrapolate
 from mechsolve.studies.output import save_study
-from mechsolve.summary import grid_notes, passed
 from mechsolve.theory import virtual
 
 Schedules = list[tuple[Floats, Floats]]  # each seller's active costs and their prices

@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.arrays import Floats
-from mechsolve.errors import InputError, SolverError
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import InputError, SolverError
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.grid.discretise import discretise
 from mechsolve.lp.answer import Stopping
-from mechsolve.lp.methods import Solver
+from mechsolve.lp.methods.choice import Solver
 from mechsolve.lp.program import Goal
 from mechsolve.market.instance import Instance
 from mechsolve.market.objective import Objective
-from mechsolve.pipeline import TIME_LIMIT, Settings, require_instance
+from mechsolve.solving.pipeline import TIME_LIMIT, Settings, require_instance
 from mechsolve.studies import polygons
 from mechsolve.studies.output import save_study
 

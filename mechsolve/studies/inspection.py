@@ -6,19 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mechsolve import summary as summaries
-from mechsolve.errors import InputError, suggest
+from mechsolve.core.errors import InputError, suggest
+from mechsolve.core.folder import write_file
 from mechsolve.files.results import saved_instance, saved_json
-from mechsolve.folder import write_file
 from mechsolve.grid.discretise import discretise
 from mechsolve.lp import record
 from mechsolve.lp.answer import Stopping
 from mechsolve.lp.export import export_bytes
-from mechsolve.lp.methods import Solver
+from mechsolve.lp.methods.choice import Solver
 from mechsolve.lp.program import Goal
 from mechsolve.market.instance import Instance
-from mechsolve.pipeline import require_instance
-from mechsolve.solution import Solution
+from mechsolve.results import summary as summaries
+from mechsolve.results.solution import Solution
+from mechsolve.solving.pipeline import require_instance
 from mechsolve.studies.verification import SUMMARY_SHAPE
 
 _RANGE_SECONDS = 60.0

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from mechsolve.core.folder import json_bytes, write_folder
 from mechsolve.files.csv_output import csv_bytes
-from mechsolve.folder import json_bytes, write_folder
 
 FORMAT = 1
 

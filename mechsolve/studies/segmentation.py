@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.errors import InputError
+from mechsolve.core.errors import InputError
 from mechsolve.files.instance import describe
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.market.distributions import Finite
 from mechsolve.market.instance import Instance
-from mechsolve.pipeline import GAP, TIME_LIMIT, require_instance, solve
-from mechsolve.solution import Solution
+from mechsolve.results.solution import Solution
+from mechsolve.results.summary import PAYOFFS, buyer_prices, outcome, price_distribution
+from mechsolve.solving.pipeline import GAP, TIME_LIMIT, require_instance, solve
 from mechsolve.studies.output import save_study
-from mechsolve.summary import PAYOFFS, buyer_prices, outcome, price_distribution
 
 TOLERANCE = 1e-6  # of the money scale
 

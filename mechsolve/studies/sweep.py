@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve import limits
-from mechsolve.errors import InputError, MechsolveError
+from mechsolve.core import limits
+from mechsolve.core.errors import InputError, MechsolveError
+from mechsolve.core.folder import json_bytes, read_json, write_file
+from mechsolve.core.version import __version__
 from mechsolve.files import schema
 from mechsolve.files.instance import instance_files, parse_setting, revise
-from mechsolve.folder import json_bytes, read_json, write_file
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.market.instance import Instance
-from mechsolve.pipeline import GAP, TIME_LIMIT, Settings, require_instance, solve
+from mechsolve.results.summary import HEADLINE, passed
+from mechsolve.solving.pipeline import GAP, TIME_LIMIT, Settings, require_instance, solve
 from mechsolve.studies.output import FORMAT, save_study
 from mechsolve.studies.workers import Task, run_tasks
-from mechsolve.summary import HEADLINE, passed
-from mechsolve.version import __version__
 
 POINTS = "sweep-points"
 

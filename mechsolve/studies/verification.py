@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve import summary as summaries
-from mechsolve.errors import ImpossibleRuleError, InputError
+from mechsolve.core.errors import ImpossibleRuleError, InputError
+from mechsolve.core.folder import read_json
 from mechsolve.files.results import saved_instance, saved_json
-from mechsolve.folder import read_json
 from mechsolve.game.play import Play, play
 from mechsolve.grid.discretise import discretise
 from mechsolve.lp import record
+from mechsolve.results import summary as summaries
 from mechsolve.rule import file as rule_file
 
 _PAYOFFS = ("objective", "buyer_surplus", "seller_surplus")

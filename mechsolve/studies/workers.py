@@ -11,7 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
-from mechsolve.errors import InputError, SolverError
+from mechsolve.core.errors import InputError, SolverError
 
 Task = tuple[Any, tuple]  # a label, and the function's arguments
 Finished = tuple[Any, Any]  # the label, and the result or the exception that took its place

@@ -1,1 +1,1 @@
-"""Private. Virtual costs, ironing and the paper's formulas. Never imports the LP."""
+"""Virtual costs, ironing and the paper's formulas. Never imports the LP."""

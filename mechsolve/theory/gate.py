@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mechsolve.grid.cells import partition
 from mechsolve.grid.model import Grid
+from mechsolve.market.cells import partition
 from mechsolve.market.instance import Instance
 from mechsolve.theory.virtual import ironed_virtual_costs
 

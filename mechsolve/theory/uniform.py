@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mechsolve.arrays import Floats
+from mechsolve.core.arrays import Floats
 
 
 def buyer_surplus(alpha: float) -> float:

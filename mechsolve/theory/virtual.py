@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mechsolve.arrays import Floats, sum_by
-from mechsolve.grid.cells import Cells
+from mechsolve.core.arrays import Floats, sum_by
 from mechsolve.grid.model import Grid
+from mechsolve.market.cells import Cells
 
 _CHUNK = 200_000
 

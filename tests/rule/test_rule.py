@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import mechsolve
-from mechsolve.grid.cells import Cells
-from mechsolve.money import Money
+from mechsolve.core.money import Money
+from mechsolve.market.cells import Cells
 from mechsolve.rule.prices import Terms, make_menu
 from tests.markets import UNIFORM, common_market, grid, prices, random_market, uniform_market
 

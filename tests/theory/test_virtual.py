@@ -2,8 +2,8 @@ import numpy as np
 from pytest import approx
 
 import mechsolve
-from mechsolve.grid.cells import Cells
 from mechsolve.grid.discretise import discretise
+from mechsolve.market.cells import Cells
 from mechsolve.theory import virtual
 from tests.markets import uniform_market
 

@@ -1,1 +1,1 @@
-"""Private. The market with no algorithm: a fully informed buyer takes the best nonnegative net value."""
+"""The market with no algorithm: a fully informed buyer takes the best nonnegative net value."""

@@ -10,10 +10,10 @@ import time
 
 import numpy as np
 
-from mechsolve.arrays import Floats
+from mechsolve.core.arrays import Floats
 from mechsolve.game.bertrand.market import Market, nodes, shifted
 from mechsolve.game.bertrand.response import Responder, exceeds, survival_curve
-from mechsolve.grid.cells import Cells
+from mechsolve.market.cells import Cells
 
 _PATHS = 65
 _STEP = 0.03

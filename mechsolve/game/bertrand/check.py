@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mechsolve.arrays import Floats
+from mechsolve.core.arrays import Floats
 from mechsolve.game.bertrand.market import Market, nodes, price_cells
-from mechsolve.grid.cells import Cells
+from mechsolve.market.cells import Cells
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.arrays import Floats
+from mechsolve.core.arrays import Floats
 from mechsolve.game.bertrand.auction import auction
 from mechsolve.game.bertrand.check import Outcome, evaluate
 from mechsolve.game.bertrand.market import Market, nodes, segments

@@ -6,12 +6,12 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from mechsolve import limits
-from mechsolve.arrays import Floats, sum_by
-from mechsolve.errors import InputError
-from mechsolve.grid.cells import Cells, group, partition
+from mechsolve.core import limits
+from mechsolve.core.arrays import Floats, sum_by
+from mechsolve.core.errors import InputError
 from mechsolve.grid.discretise import discretise
 from mechsolve.grid.model import Grid
+from mechsolve.market.cells import Cells, group, partition
 from mechsolve.market.distributions import Distribution
 from mechsolve.market.instance import GridSettings, Instance
 

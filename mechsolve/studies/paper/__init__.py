@@ -1,1 +1,1 @@
-"""Private. Every result of the paper, recomputed."""
+"""Every result of the paper, recomputed."""

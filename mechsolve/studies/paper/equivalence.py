@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mechsolve.arrays import Floats
+from mechsolve.core.arrays import Floats
 from mechsolve.game.play import Play, play
 from mechsolve.grid.discretise import discretise
 from mechsolve.grid.mechanism import Interim, Mechanism, StateTable, expectations
 from mechsolve.grid.model import product_rows
 from mechsolve.lp.answer import Answer, Stopping
-from mechsolve.lp.methods import Solver
+from mechsolve.lp.methods.choice import Solver
 from mechsolve.lp.program import Goal, Program
 from mechsolve.market.instance import Instance
 from mechsolve.rule import convert

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.arrays import Floats
+from mechsolve.core.arrays import Floats
 from mechsolve.files.instance import build
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.market.instance import Instance
-from mechsolve.pipeline import solve
-from mechsolve.solution import Solution
-from mechsolve.summary import passed
+from mechsolve.results.solution import Solution
+from mechsolve.results.summary import passed
+from mechsolve.solving.pipeline import solve
 
 UNIFORM = {"dist": "uniform", "low": 0, "high": 1}
 NOISY = {"cuts": [0.5], "likelihood": [[0.8, 0.2], [0.3, 0.7]]}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.solution import Solution
+from mechsolve.results.solution import Solution
 from mechsolve.studies import polygons
 from mechsolve.studies.frontier import frontier
 from mechsolve.studies.paper.lab import (

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.errors import MechsolveError
+from mechsolve.core.errors import MechsolveError
+from mechsolve.core.folder import json_bytes, write_folder
 from mechsolve.files.csv_output import csv_bytes
-from mechsolve.folder import json_bytes, write_folder
 from mechsolve.studies.output import FORMAT
 from mechsolve.studies.paper import equivalence, monopoly, rivals, sellers
 from mechsolve.studies.paper.lab import Row, Unverified, active, midpoints, recommended

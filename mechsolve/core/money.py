@@ -1,10 +1,10 @@
-"""Private. The change of units between the user's money and the solver's."""
+"""The change of units between the user's money and the solver's."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mechsolve.arrays import Floats
+from mechsolve.core.arrays import Floats
 
 
 @dataclass(frozen=True)

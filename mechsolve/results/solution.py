@@ -1,4 +1,4 @@
-"""Private. The frozen result of a solve, and its result folder."""
+"""The frozen result of a solve, and its result folder."""
 
 import copy
 from collections.abc import Callable
@@ -6,16 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mechsolve import summary as summaries
-from mechsolve.errors import InputError, suggest
-from mechsolve.files.csv_output import csv_bytes
-from mechsolve.files.instance import instance_files
-from mechsolve.folder import json_bytes, write_folder
+from mechsolve.core.errors import InputError, suggest
 from mechsolve.game.play import Play
 from mechsolve.grid.model import Grid
 from mechsolve.lp import record
 from mechsolve.market.instance import Instance
-from mechsolve.rule import file as rule_file
+from mechsolve.results import outlets
+from mechsolve.results import summary as summaries
 from mechsolve.rule.rule import Rule
 
 _TYPE_COLUMNS = {
@@ -74,31 +71,13 @@ class Solution:
 
     def save(self, folder: str | Path, report: bool = False) -> Path:
         """Write a result folder that stands alone; with `report`, figures and report.html too."""
-        rule = rule_file.to_document(self.rule)
-        files = {
-            summaries.FILE: json_bytes(self._summary, indent=1),
-            rule_file.FILE: json_bytes(rule),
-            record.FILE: json_bytes(self._record() | {"rule_sha256": rule_file.fingerprint(rule)}),
-            **instance_files(self.instance),
-        }
-        for name in [*_TYPE_COLUMNS, *["transaction_prices"] * self.instance.segmented]:
-            files[f"{name}.csv"] = csv_bytes(self.table(name))
-        if report:
-            from mechsolve.report.html import report_files
-
-            files |= report_files(self._summary, self.table("constraints"), self.rule, self._grid)
-        return write_folder(folder, "solve", files)
+        return outlets.save_solution(self, folder, report)
 
     def __repr__(self) -> str:
-        from mechsolve.report.solution import screen
-        from mechsolve.report.terminal import as_text
-
-        return as_text(screen(self._summary))
+        return outlets.solution_text(self)
 
     def _repr_html_(self) -> str:
-        from mechsolve.report.html import notebook_summary
-
-        return notebook_summary(self._summary)
+        return outlets.solution_html(self)
 
     def _transaction_prices(self) -> list[dict[str, Any]]:
         """For each cost type, the distribution of her price given that she trades."""

@@ -1,4 +1,4 @@
-"""Private. Array types, and the array operations that several layers need."""
+"""Array types, and the array operations that several layers need."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -8,14 +8,14 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
-from mechsolve.arrays import Floats
-from mechsolve.errors import InputError, SolverError
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import InputError, SolverError
 from mechsolve.grid.model import Grid, product_rows
 from mechsolve.lp.answer import Answer, OutOfTime, Stopping
 from mechsolve.lp.dual import Lagrangian
 from mechsolve.lp.families import secured_profit
-from mechsolve.lp.full import objective_scale, tabled_answer
 from mechsolve.lp.highs import OPTIONS, SETTINGS, interruptibly, no_accurate_optimum
+from mechsolve.lp.methods.full import objective_scale, tabled_answer
 from mechsolve.lp.program import Goal, Program
 
 # These programs have no interior, which makes Clarabel give up early unless it may take short steps.

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mechsolve.arrays import Floats
+from mechsolve.core.arrays import Floats
 from mechsolve.lp.dual import DualPoint, Lagrangian
 from mechsolve.lp.program import BUYER_FREEDOM, Goal
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechsolve.arrays import Floats, sum_by
-from mechsolve.errors import InputError
+from mechsolve.core.arrays import Floats, sum_by
+from mechsolve.core.errors import InputError
 from mechsolve.market.distributions import Distribution
 
 NEGLIGIBLE_MASS = 1e-100  # products of such masses would underflow

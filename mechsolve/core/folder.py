@@ -1,4 +1,4 @@
-"""Private. Result folders, written so that a failure or a kill never leaves one half changed.
+"""Result folders, written so that a failure or a kill never leaves one half changed.
 
 A manifest lists the files that each command wrote; no other file is ever replaced or removed. New files
 are first completed elsewhere. A folder that holds only our files is then exchanged for its successor in
@@ -17,8 +17,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mechsolve import limits
-from mechsolve.errors import InputError
+from mechsolve.core import limits
+from mechsolve.core.errors import InputError
 
 FORMAT = 1
 MANIFEST = "manifest.json"

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mechsolve.arrays import Floats
+from mechsolve.core.arrays import Floats
 from mechsolve.lp.dual import Column
-from mechsolve.lp.full import interim_blocks
 from mechsolve.lp.highs import LinearProgram, Matrix
+from mechsolve.lp.methods.full import interim_blocks
 from mechsolve.lp.program import Goal, Program
 
 _SCALE = 1e3  # keeps reduced costs well above HiGHS's absolute tolerance

@@ -10,8 +10,8 @@ import sys
 import pytest
 
 import mechsolve
-from mechsolve import folder
-from mechsolve.folder import read_json, write_folder
+from mechsolve.core import folder
+from mechsolve.core.folder import read_json, write_folder
 
 OLD = {"a.json": b'{"format": 1, "run": "old"}', "b.txt": b"old", "stale.txt": b"old"}
 NEW = {"a.json": b'{"format": 1, "run": "new"}', "b.txt": b"new"}
@@ -79,7 +79,7 @@ def test_a_full_disk_leaves_the_earlier_results(tmp_path, monkeypatch, foreign, 
 
 KILLER = f"""
 import itertools, os, sys
-from mechsolve.folder import write_folder
+from mechsolve.core.folder import write_folder
 steps = itertools.count()
 def die_at_step(event, arguments):
     if event in ("open", "os.rename", "os.remove", "os.mkdir", "os.rmdir") and next(steps) == int(sys.argv[2]):

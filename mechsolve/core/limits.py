@@ -1,6 +1,6 @@
-"""Private. Size limits, checked before memory is allocated. docs/limits.md lists them."""
+"""Size limits, checked before memory is allocated. docs/limits.md lists them."""
 
-from mechsolve.errors import InputError
+from mechsolve.core.errors import InputError
 
 SELLERS = 200
 GRID = 20_000

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mechsolve.arrays import Floats
-from mechsolve.errors import SolverError
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import SolverError
 from mechsolve.grid.mechanism import Mechanism, ScoreLottery
 from mechsolve.lp.answer import EXACT_GAP, Answer, OutOfTime, Stopping
-from mechsolve.lp.descent import MOST_MULTIPLIERS, Descent
 from mechsolve.lp.dual import Column, DualPoint, Lagrangian
-from mechsolve.lp.master import Master
+from mechsolve.lp.methods.descent import MOST_MULTIPLIERS, Descent
+from mechsolve.lp.methods.master import Master
 from mechsolve.lp.program import Goal, Program
 from mechsolve.market.objective import Objective
 

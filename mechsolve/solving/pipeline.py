@@ -1,23 +1,23 @@
-"""Private. Grid, solve with and without obedience, convert, play."""
+"""Grid, solve with and without obedience, convert, play."""
 
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from mechsolve.errors import InputError, suggest
+from mechsolve.core.errors import InputError, suggest
 from mechsolve.game.play import play
 from mechsolve.grid.discretise import discretise
 from mechsolve.grid.model import Grid
 from mechsolve.lp.answer import Answer, Stopping
-from mechsolve.lp.methods import METHODS, Solver
+from mechsolve.lp.methods.choice import METHODS, Solver
 from mechsolve.lp.program import Goal, Program
 from mechsolve.lp.record import record
 from mechsolve.market.instance import Instance
+from mechsolve.results.solution import Solution
+from mechsolve.results.summary import HEADLINE, Optima, summarise
 from mechsolve.rule import convert
 from mechsolve.rule.prices import Terms
-from mechsolve.solution import Solution
-from mechsolve.summary import HEADLINE, Optima, summarise
 
 GAP = 1e-6
 TIME_LIMIT = 600.0

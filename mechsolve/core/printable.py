@@ -1,4 +1,4 @@
-"""Private. Make text from a user's file safe to show."""
+"""Make text from a user's file safe to show."""
 
 import unicodedata
 

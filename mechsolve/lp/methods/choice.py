@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 
-from mechsolve import limits
-from mechsolve.errors import SolverError
+from mechsolve.core import limits
+from mechsolve.core.errors import SolverError
 from mechsolve.grid.model import Grid
 from mechsolve.lp.answer import Answer, Method, OutOfTime, Stopping
-from mechsolve.lp.decomposed import DecomposedMethod
-from mechsolve.lp.full import FullMethod, require_small
+from mechsolve.lp.methods.decomposed import DecomposedMethod
+from mechsolve.lp.methods.full import FullMethod, require_small
 from mechsolve.lp.program import Goal, Program
 from mechsolve.lp.tails import as_upper_tails
 from mechsolve.market.objective import Objective
@@ -44,7 +44,7 @@ class Solver:
         self.program = Program(grid)
         self._method: Method
         if method == "cvxpy":
-            from mechsolve.lp.model import CvxpyMethod
+            from mechsolve.lp.methods.paper_model import CvxpyMethod
 
             self._method = CvxpyMethod(self.program)
         else:

@@ -7,20 +7,20 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from mechsolve import limits
-from mechsolve.errors import InputError, suggest
+from mechsolve.core import limits
+from mechsolve.core.errors import InputError, suggest
 from mechsolve.grid.discretise import discretise
 from mechsolve.lp.answer import Stopping
 from mechsolve.lp.dual import Lagrangian
-from mechsolve.lp.full import objective_scale, require_small
-from mechsolve.lp.methods import Solver
-from mechsolve.lp.model import PaperModel, run
+from mechsolve.lp.methods.choice import Solver
+from mechsolve.lp.methods.full import objective_scale, require_small
+from mechsolve.lp.methods.paper_model import PaperModel, run
 from mechsolve.lp.program import Goal, Program
 from mechsolve.lp.tails import as_upper_tails
 from mechsolve.market.instance import Instance
-from mechsolve.pipeline import Settings, finish, optima_of, require_instance
+from mechsolve.results.solution import Solution
 from mechsolve.rule.prices import Terms
-from mechsolve.solution import Solution
+from mechsolve.solving.pipeline import Settings, finish, optima_of, require_instance
 
 
 class _BySeller(dict[str, Any]):

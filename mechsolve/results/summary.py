@@ -1,4 +1,4 @@
-"""Private. The summary of a solve: LP values beside the played equilibrium, as plain data."""
+"""The summary of a solve: LP values beside the played equilibrium, as plain data."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.arrays import Floats, sum_by
+from mechsolve.core.arrays import Floats, sum_by
+from mechsolve.core.version import __version__
 from mechsolve.game.play import TOLERANCE, Play, SellerPlay
 from mechsolve.grid.model import Grid, SellerGrid
 from mechsolve.market.instance import Instance
 from mechsolve.theory import virtual
 from mechsolve.theory.gate import sufficient_condition
-from mechsolve.version import __version__
 
 FORMAT = 1
 FILE = "summary.json"

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mechsolve import limits
-from mechsolve.arrays import Floats, Ints, sum_by
+from mechsolve.core import limits
+from mechsolve.core.arrays import Floats, Ints, sum_by
 from mechsolve.grid.mechanism import Mechanism, cleaned, expectations
 from mechsolve.grid.model import Grid, product_rows
 from mechsolve.grid.symmetry import orbits

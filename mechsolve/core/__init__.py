@@ -1,0 +1,1 @@
+"""What every package needs: errors, limits, tolerances, units, arrays and safe saving. Needs numpy alone."""

@@ -1,0 +1,1 @@
+"""Frozen, typed results: the solution, and one class for each study."""
