@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mechsolve.cli import markets, results, studies
+from mechsolve.cli import markets, recommend, results, studies
 from mechsolve.core.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -33,7 +33,7 @@ def _mechsolve(
 
 for _command in (
     markets.solve,
-    results.recommend,
+    recommend.recommend,
     results.verify,
     results.inspect,
     markets.export,
