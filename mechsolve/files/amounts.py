@@ -1,8 +1,10 @@
 """Amounts as people type them: `"$8,000 "`, `1.250,50 €`, `(12)`, `15%`."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
+from typing import Any
+
+from mechsolve.core.labels import tidy
 
 MISSING = frozenset(["", "-", "–", "—", ".", "?", "#n/a", "<na>", "n/a", "n.a.", "na", "nan", "none", "null", "\\n"])
 
@@ -20,11 +22,6 @@ _WELL_FORMED = {
     )
     for mark, other in (".,", ",.")
 }
-_PLAIN_MARKS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": "", "\ufeff": "", "\u200e": "", "\u200f": ""})
-
-
-def tidy(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).translate(_PLAIN_MARKS).strip()
 
 
 def parse(cell: str, decimal: str) -> float | None:
@@ -40,6 +37,13 @@ def parse(cell: str, decimal: str) -> float | None:
     digits = re.sub(rf"[^0-9{decimal}]", "", found["digits"]).replace(",", ".")
     amount = float(signs + digits + (found["exponent"] or ""))
     return amount / 100 if found["percent"] else amount
+
+
+def is_amount(cell: Any) -> bool:
+    """Whether a raw cell is a number under either decimal mark."""
+    if not isinstance(cell, str):
+        return isinstance(cell, int | float) and not isinstance(cell, bool)
+    return any(parse(tidy(cell), mark) is not None for mark in ".,")
 
 
 def evidence(cells: Iterable[str]) -> dict[str, str]:

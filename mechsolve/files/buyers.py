@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from mechsolve.core import limits
-from mechsolve.core.arrays import Floats, in_order
+from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import InputError
+from mechsolve.core.labels import by_position_note, fold, labelled, listed, match, shared_names, with_role
 from mechsolve.files import schema
 from mechsolve.files.data import DataReader
 from mechsolve.files.schema import under
-from mechsolve.files.table_keys import BuyersFileKeys, RowsKeys
+from mechsolve.files.table_keys import BuyersFileKeys, BuyersFrameKeys, ReadingKeys, RowsKeys
 
 
 def read_buyers(
@@ -22,14 +23,16 @@ def read_buyers(
 ) -> tuple[Floats, Floats, dict[str, list[str]]]:
     """Rows (N, J), weights (N,) and the `wanted` text columns. `entries` has each [[sellers]] name and count."""
     counts = [count for _, count in entries]
-    if "rows" in given:
-        inline = schema.read(RowsKeys, given | {"rows": in_order(given["rows"], names)})
+    if "rows" in given and not given.keys() & {"columns", *schema.key_names(ReadingKeys)}:
+        with under("rows"):
+            ordered = _by_name(given["rows"], names, counts, reader.notes)
+        inline = schema.read(RowsKeys, given | {"rows": ordered})
         rows, labels = inline.rows, inline.labels
         with under("probs"):
             weights = schema.probabilities(inline.probs, len(rows))
     else:
-        keys = schema.read(BuyersFileKeys, given)
-        if keys.columns != names and sorted(keys.columns) == sorted(names):
+        keys = schema.read(BuyersFrameKeys, given) if "rows" in given else schema.read(BuyersFileKeys, given)
+        if _out_of_order(keys.columns, names, counts):
             reader.notes.append("`columns` has the sellers' names in another order, and goes by position: check it.")
         table, weights = reader.table(keys, keys.columns, [name for name in wanted if name not in keys.labels])
         rows, labels = table.numbers[:, : len(keys.columns)], keys.labels | table.texts
@@ -41,3 +44,48 @@ def read_buyers(
         raise InputError(f"{rows.shape[1]} columns for {sum(counts)} sellers", "Give one column per seller, in order.")
     limits.require_at_most(len(rows) * sum(counts), limits.SCENARIO_VALUES, "values (rows × sellers)", "Use fewer.")
     return rows if rows.shape[1] == sum(counts) else np.repeat(rows, counts, axis=1), weights, labels
+
+
+def _by_name(rows: Any, names: list[str], counts: list[int], notes: list[str]) -> Any:
+    """Labelled columns as an array in the sellers' order."""
+    if (found := labelled(rows)) is None:
+        return rows
+    labels, columns = found
+    if (matched := match(labels, tuple(names), "value")) is not None:
+        chosen = [k for k in matched.positions if k is not None]
+        labels, columns = tuple(labels[k] for k in chosen), [columns[k] for k in chosen]
+        if matched.unused:
+            notes.append(f"rows: the columns {listed(matched.unused)} name no seller, and were not used.")
+    elif _names_its_rows(rows, names, counts):
+        raise InputError("the sellers' names label its rows, not its columns", "Pass its transpose, `.T`.")
+    elif len(labels) in (len(names), len(counts)) and (note := by_position_note(labels, names)):
+        notes.append(f"rows: {note}")
+    amounts = []
+    for label, column in zip(labels, columns, strict=True):
+        with under(f"column '{label}'"):
+            amounts.append(schema.array(column, 1))
+    if len({len(column) for column in amounts}) != 1:
+        raise InputError("it has no columns, or they differ in length", "Give each seller a value for every buyer.")
+    return np.column_stack(amounts)
+
+
+def _names_its_rows(rows: Any, names: list[str], counts: list[int]) -> bool:
+    if not hasattr(rows, "iloc") or len(rows) not in (len(names), len(counts)):
+        return False
+    own = {fold(name) for name in (*names, *shared_names(names)) if name and not name.isdigit()}
+    return set(map(fold, rows.index)) <= own
+
+
+def _out_of_order(columns: list[str], names: list[str], counts: list[int]) -> bool:
+    """Whether a listed column bears the name of a seller other than the one in its place."""
+    if len(columns) not in (len(names), len(counts)):
+        return False
+    placed = columns if len(columns) == len(names) else np.repeat(columns, counts).tolist()
+    spellings = [
+        {spelt for own in (name, stem) if own for spelt in (fold(own), *with_role(own, "value"))}
+        for name, stem in zip(names, shared_names(names), strict=True)
+    ]
+    anyone = set().union(*spellings)
+    strays = [column for column, own in zip(placed, spellings, strict=True) if fold(column) in anyone - own]
+    # A column that is listed twice is shared on purpose.
+    return any(columns.count(column) == 1 for column in strays)

@@ -3,8 +3,11 @@
 import csv
 import io
 import json
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+_UNSEEN = ("Cc", "Cf", "Zs", "Zl", "Zp")
 
 
 def csv_bytes(rows: Sequence[Mapping[str, Any]]) -> bytes:
@@ -24,4 +27,6 @@ def _inert(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
     cell = cell.replace("\r", " ")
-    return "'" + cell if cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t")) else cell
+    # Spreadsheets pass over spaces, line breaks and invisible marks, and some take a full-width sign for the plain one.
+    first = next((c for c in cell if c == "\t" or unicodedata.category(c) not in _UNSEEN), "")
+    return "'" + cell if unicodedata.normalize("NFKC", first) in ("=", "+", "-", "@", "\t") else cell

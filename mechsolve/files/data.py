@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from mechsolve.core.errors import InputError
+from mechsolve.core.labels import labelled
 from mechsolve.files import schema
-from mechsolve.files.sheet import read_sheet
-from mechsolve.files.table import Columns, read_columns, reading_notes
-from mechsolve.files.table_keys import ColumnKeys, FileKeys
+from mechsolve.files.frames import frame_rows
+from mechsolve.files.sheet import Source, read_source, sheet_of
+from mechsolve.files.table import Columns, header_names, read_long, read_wide, reading_notes
+from mechsolve.files.table_keys import BuyersFrameKeys, ColumnKeys, FileKeys
 
 
 @dataclass
@@ -22,7 +24,7 @@ class DataReader:
 
     def column(self, keys: ColumnKeys, textual: list[str]) -> tuple[Any, Any, dict[str, list[str]]]:
         """One column's amounts, divided by another's if asked, with weights and text columns."""
-        table, weights = self.table(keys, [keys.column, *filter(None, [keys.divide_by])], textual)
+        table, weights = self.table(keys, [keys.column], textual, keys.divide_by)
         amounts = table.numbers[:, 0]
         if keys.divide_by:
             with np.errstate(all="ignore"):
@@ -33,18 +35,37 @@ class DataReader:
                 raise InputError(problem, "Correct or remove that row.")
         return amounts, weights, table.texts
 
-    def table(self, keys: FileKeys, numeric: list[str], textual: list[str]) -> tuple[Columns, Any]:
-        numeric = [*numeric, *filter(None, [keys.weight])]
+    def table(
+        self, keys: FileKeys | BuyersFrameKeys, products: list[str], textual: list[str], divisor: str | None = None
+    ) -> tuple[Columns, Any]:
+        """The products' columns, then the divisor's if there is one; and the weights."""
+        label = keys.file if isinstance(keys, FileKeys) else "rows"
+        numeric = [name for name in (divisor, keys.weight) if name]
+        wanted = header_names(keys, products, [*numeric, *textual])
         try:
-            path = self.folder / keys.file.replace("\\", "/")  # Windows users write data\costs.csv
-            sheet = read_sheet(path, [*numeric, *textual], keys.sheet, keys.encoding, keys.transpose)
-            table = read_columns(sheet, numeric, textual, keys.decimal, keys.missing)
+            source = self._source(keys, wanted)
+            with sheet_of(source, wanted, keys) as sheet:
+                if keys.long is None:
+                    table = read_wide(sheet, keys, [*products, *numeric], textual)
+                else:
+                    if divisor and not sheet.has(divisor):  # then it is a product, such as the estimate
+                        products, numeric = [*products, divisor], numeric[1:]
+                    table = read_long(sheet, keys, keys.long, products, numeric, textual)
+                table = table.complete(keys.missing)
             weights = table.numbers[:, -1] if keys.weight else np.ones(len(table.numbers))
             if weights.min() < 0:
                 problem = f"row {table.row_numbers[weights.argmin()]} has a negative weight in '{keys.weight}'"
                 raise InputError(problem, "Weights must be 0 or more.")
             schema.weights(weights, len(weights))
         except InputError as error:
-            raise error.at(keys.file) from None
-        self.notes += reading_notes(keys.file, sheet, table)
+            raise error.at(label) from None
+        self.notes += reading_notes(label, sheet, table)
         return table, weights
+
+    def _source(self, keys: FileKeys | BuyersFrameKeys, wanted: list[str]) -> Source:
+        if isinstance(keys, FileKeys):
+            path = self.folder / keys.file.replace("\\", "/")  # Windows users write data\costs.csv
+            return read_source(path, wanted, keys)
+        if (found := labelled(keys.rows)) is None:
+            raise InputError("its columns have no names", "Pass a DataFrame or a dict, or remove the table keys.")
+        return Source(frame_rows(*found), typed=True)

@@ -1,36 +1,51 @@
-"""A CSV, TSV or xlsx file as rows of raw cells, and the search for its header."""
+"""A table of any format as a header and rows of raw cells."""
 
-import csv
-import io
 import itertools
-import re
-import unicodedata
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from operator import itemgetter, ne
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mechsolve.core import limits
+from mechsolve.core.arrays import Ints
 from mechsolve.core.errors import InputError, suggest
-from mechsolve.files.amounts import parse, tidy
+from mechsolve.core.labels import cell_text, fold
+from mechsolve.files import formats, frames
+from mechsolve.files.amounts import is_amount, parse
+from mechsolve.files.delimited import delimited_rows, has_row_names, markup
+from mechsolve.files.header import DEPTH, Rows, find_header, is_filled, other_shape, require_rows, transposed
+from mechsolve.files.table_keys import ReadingKeys
 from mechsolve.files.text import decode, is_guessed, read_bytes
 from mechsolve.files.workbook import opened
 
-_HEADER_DEPTH = 100
-_NO_DELIMITER = "\x1f"
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """All the rows of a file, and what its format tells of them."""
+
+    rows: Rows
+    delimiter: str | None = None  # None unless it is text
+    guessed_encoding: bool = False
+    typed: bool = False  # row 1 is the header, and an empty row is a record whose cells are all missing
+    hidden: set[int] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
     """The header, and the rows below it that are not blank, with their numbers as a spreadsheet shows them."""
 
     header: list[str]
-    rows: list[list[Any]]
-    numbers: list[int]
-    delimiter: str | None  # None for a workbook
-    row_word: str
-    guessed_encoding: bool
-    notes: list[str]
+    rows: Rows
+    numbers: Ints
+    blocks: Ints  # rows share a block until empty rows, or the header again, come between them
+    source: Source
+    transposed: bool
+    whole: "Sheet | None" = None  # before any rows were filtered out
 
     def position(self, name: str) -> int:
         exact = [k for k, title in enumerate(self.header) if title == name]
@@ -47,147 +62,127 @@ class Sheet:
     def has(self, name: str) -> bool:
         return fold(name) in map(fold, self.header)
 
+    def column(self, position: int) -> list[Any]:
+        try:
+            return list(map(itemgetter(position), self.rows))
+        except IndexError:
+            return [row[position] if position < len(row) else "" for row in self.rows]
 
-def fold(title: Any) -> str:
-    """A column name without its letter case, spaces and underscores."""
-    return re.sub(r"[\s_]+", "", tidy(cell_text(title)).casefold())
+    def only(self, kept: np.ndarray) -> "Sheet":
+        """The rows that a mask selects."""
+        if kept.all():
+            return self
+        rows = list(itertools.compress(self.rows, kept.tolist()))
+        return replace(self, rows=rows, numbers=self.numbers[kept], blocks=self.blocks[kept], whole=self.whole or self)
+
+    def place(self, row: int) -> str:
+        return f"{'column' if self.transposed else 'row'} {self.numbers[row]}"
+
+    def cell_place(self, row: int, name: str) -> str:
+        return f"the cell of '{name}' in {self.place(row)}"
+
+    def skipping(self, numbers: Sequence[int]) -> str:
+        """The key that leaves out these rows."""
+        shown = [f'"{_letters(number)}"' if self.transposed else str(number) for number in numbers[:12]]
+        return f"skip = [{', '.join(shown)}{', ...' * (len(numbers) > 12)}]"
 
 
-def cell_text(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return "" if cell is None else unicodedata.normalize("NFC", str(cell).strip())
-
-
-def read_sheet(
-    path: Path, wanted: list[str], sheet: str | None = None, encoding: str | None = None, transpose: bool = False
-) -> Sheet:
-    """Read a table. Its header is the first row that names the most of the `wanted` columns."""
+def read_source(path: Path, wanted: Sequence[str], keys: ReadingKeys) -> Source:
     data = read_bytes(path, limits.TABLE_BYTES)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old .xls or an encrypted workbook", "Save it as .xlsx or CSV.")
-    delimiter = None
-    notes: list[str] = []
-    if data.startswith(b"PK\x03\x04"):
-        rows, notes = _workbook_rows(data, sheet, wanted, transpose)
-    else:
-        rows, delimiter = _text_rows(decode(data, encoding), wanted, transpose)
-    rows = _transposed(rows) if transpose else rows
-    if not any(map(_filled, rows)):
+    match kind := formats.identify(data):
+        case None:
+            text = decode(data, keys.encoding)
+            if error := markup(text):
+                raise error
+            rows, delimiter = delimited_rows(text, wanted, keys)
+            return Source(rows, delimiter, keys.encoding is None and is_guessed(data))
+        case formats.WORKBOOK:
+            return _workbook(data, wanted, keys)
+        case formats.STATA | formats.PARQUET:
+            read = frames.stata_rows if kind == formats.STATA else frames.parquet_rows
+            return Source(read(data, None if keys.transpose else wanted), typed=True)
+        case _:
+            raise InputError(f"this is {kind.name}, which cannot be read as a table", kind.remedy)
+
+
+@contextmanager
+def sheet_of(source: Source, wanted: Sequence[str], keys: ReadingKeys) -> Iterator[Sheet]:
+    """The table under its header. If reading it fails because it lies another way, the error says that."""
+    rows = _in_use(source.rows, keys)
+    try:
+        sheet = _sheet(source, rows, wanted, keys)
+        # Products that are numbers would let a row of a long table pass for the header.
+        numbered = not keys.long and any(map(is_amount, wanted))
+        if numbered and (error := other_shape(rows, wanted, keys.transpose)):
+            raise error
+        yield sheet
+    except InputError as error:
+        raise (None if keys.long else other_shape(rows, wanted, keys.transpose)) or error from None
+
+
+def _in_use(rows: Rows, keys: ReadingKeys) -> Rows:
+    """The rows with `skip`, `last_row` and `transpose` applied. Skipped ones are emptied, to keep the numbering."""
+    if not keys.transpose and (letters := [place for place in keys.skip if isinstance(place, str)]):
+        raise InputError(f"skip has the column '{letters[0]}', but the table is not transposed", "Give row numbers.")
+    rows = _emptied(rows[: keys.last_row], [place for place in keys.skip if isinstance(place, int)])
+    return _emptied(transposed(rows), _skipped(keys)) if keys.transpose else rows
+
+
+def _emptied(rows: Rows, numbers: list[int]) -> Rows:
+    for number in numbers:
+        if number <= len(rows):
+            rows[number - 1] = ()
+    return rows
+
+
+def _skipped(keys: ReadingKeys) -> list[int]:
+    """The numbers of the skipped records: rows, or the columns of a transposed table."""
+    if not keys.transpose:
+        return [place for place in keys.skip if isinstance(place, int)]
+    letters = [place for place in keys.skip if isinstance(place, str)]
+    return [sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(own))) for own in letters]
+
+
+def _letters(number: int) -> str:
+    return (_letters((number - 1) // 26) if number > 26 else "") + chr(65 + (number - 1) % 26)
+
+
+def _sheet(source: Source, rows: Rows, wanted: Sequence[str], keys: ReadingKeys) -> Sheet:
+    typed = source.typed and not keys.transpose
+    filled = np.fromiter(map(bool if typed else is_filled, rows), bool, len(rows))
+    if not filled.any():
         raise InputError("the table is empty", "It needs a header and at least one row.")
-    top = _find_header(rows, wanted)[1]
+    top = int(filled.argmax()) if typed else find_header(rows, wanted)[1]
     header = [cell_text(cell) for cell in rows[top]]
     # Pasted tables repeat their header; but a row equal to a header of numbers is data.
-    repeat = rows[top] if any(title and parse(title, ".") is None for title in header) else None
-    kept = [k for k in range(top + 1, len(rows)) if _filled(rows[k]) and rows[k] != repeat]
-    if not kept:
-        raise InputError("the table has no rows below its header", "Add data, or check `sheet` and `transpose`.")
-    if delimiter and not transpose and _has_row_names(header, [rows[k] for k in kept]):
+    if any(title and parse(title, ".") is None for title in header):
+        filled &= np.fromiter(map(ne, rows, itertools.repeat(rows[top])), bool, len(rows))
+    filled[: top + 1] = False
+    if not filled.any():
+        remedy = "Add data, or check `sheet`, `skip`, `last_row` and `transpose`."
+        raise InputError("the table has no rows below its header", remedy)
+    breaks = ~filled
+    breaks[[number - 1 for number in _skipped(keys) if number <= len(rows)]] = False
+    kept = list(itertools.compress(rows, filled.tolist()))
+    if source.delimiter and not keys.transpose and has_row_names(header, kept):
         header.insert(0, "")
-    guessed = delimiter is not None and encoding is None and is_guessed(data)
-    return Sheet(
-        header,
-        [rows[k] for k in kept],
-        [k + 1 for k in kept],
-        delimiter,
-        "column" if transpose else "row",
-        guessed,
-        notes,
-    )
+    return Sheet(header, kept, np.flatnonzero(filled) + 1, np.cumsum(breaks)[filled], source, keys.transpose)
 
 
-def _filled(row: list[Any]) -> bool:
-    return any(cell is not None and str(cell).strip() for cell in row)
-
-
-def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
-    """R's write.table leaves the first column, of distinct row names, without a heading."""
-    if not all(len(row) == len(header) + 1 and row[-1].strip() for row in rows):
-        return False
-    names = [row[0].strip() for row in rows]
-    counted = names == [str(k + 1) for k in range(len(rows))]
-    return len(set(names)) == len(names) and (counted or not any(name.lstrip("-").isdigit() for name in names))
-
-
-def _transposed(rows: list[list[Any]]) -> list[list[Any]]:
-    width = max(map(len, rows), default=0)
-    _require_rows(width)
-    limits.require_at_most(width * len(rows), limits.SCENARIO_VALUES, "cells", "Keep only the rows in use.")
-    return [list(column) for column in itertools.zip_longest(*rows, fillvalue="")]
-
-
-def _find_header(rows: list[list[Any]], wanted: list[str]) -> tuple[int, int]:
-    """How many of the wanted names the header holds, and its position."""
-    names = set(map(fold, wanted))
-    head = rows[:_HEADER_DEPTH]
-    widths = [sum(bool(cell_text(cell)) for cell in row) for row in head]
-    usual = Counter(width for width in widths if width).most_common(1)
-    # A title may repeat a column's name, but it is narrower than the table.
-    ranks = [
-        (len(names.intersection(map(fold, row))), bool(usual) and width >= max(usual[0][0] - 1, min(usual[0][0], 2)))
-        for row, width in zip(head, widths, strict=True)
-    ]
-    best = max(ranks, default=(0, False))
-    return best[0], ranks.index(best) if ranks else 0
-
-
-def _text_rows(text: str, wanted: list[str], transpose: bool) -> tuple[list[list[Any]], str]:
-    _require_rows(text.count("\n") - _HEADER_DEPTH)
-
-    def split(source: str, delimiter: str, strict: bool = False) -> Any:
-        return csv.reader(io.StringIO(source), delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-    def merit(delimiter: str) -> tuple[int, int]:
-        try:
-            head = list(itertools.islice(split(text[:1_000_000], delimiter), _HEADER_DEPTH))
-        except csv.Error:
-            return -1, 0
-        head = _transposed([row[:_HEADER_DEPTH] for row in head]) if transpose else head
-        found, top = _find_header(head, wanted)
-        return found, len(head[top]) if head else 0
-
-    declared = re.match(r'"?sep=([,;\t|])"?.*\n', text)
-    if declared:
-        text, delimiter = "\n" + text[declared.end() :], declared[1]
-    else:
-        # A lone column comes first, so that its decimal commas are not taken for delimiters.
-        delimiter = max((_NO_DELIMITER, "\t", ";", ",", "|"), key=merit)
-    reader = split(text, delimiter)
-    try:
-        rows = list(reader)
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num} cannot be parsed ({error})", "Look for an unclosed quote.") from None
-    if reader.line_num > len(rows):  # some cell spans lines, which an unclosed quote would also cause
-        try:
-            all(True for _ in split(text, delimiter, strict=True))
-        except csv.Error:
-            line = next(k for k, row in enumerate(rows) if any("\n" in cell for cell in row)) + 1
-            raise InputError(f"a quote opened near row {line} is never closed", "Close or remove it.") from None
-    return rows, delimiter
-
-
-def _workbook_rows(
-    data: bytes, sheet: str | None, wanted: list[str], transpose: bool
-) -> tuple[list[list[Any]], list[str]]:
-    """The rows of the named sheet, or of the first with the most of the wanted columns; and notes on that choice."""
+def _workbook(data: bytes, wanted: Sequence[str], keys: ReadingKeys) -> Source:
+    """The named sheet, or the first with the most of the wanted columns."""
     with opened(data) as book:
         titles, notes = book.titles, []
-        if sheet is not None:
-            titles = [title for title in titles if fold(title) == fold(sheet)]
+        if keys.sheet is not None:
+            titles = [title for title in titles if fold(title) == fold(keys.sheet)]
             if not titles:
-                raise InputError(f"no sheet '{sheet}'", suggest(sheet, book.titles))
-        heads = {title: book.rows(title, _HEADER_DEPTH) for title in titles}
-        found = {title: _find_header(_transposed(h) if transpose else h, wanted)[0] for title, h in heads.items()}
-        best = [title for title in titles if found[title] == max(found.values())]
-        if len(best) > 1:
-            notes.append(f"has these columns on several sheets; '{best[0]}' was read. Set `sheet` to choose.")
-        rows = book.rows(best[0], 2**20 + 1)
-        _require_rows(sum(map(bool, rows)) - _HEADER_DEPTH)
-        book.require_computed(best[0], [k for k, row in enumerate(rows) if row and not _filled(row)])
-    return rows, notes
-
-
-def _require_rows(count: int) -> None:
-    if count > limits.TABLE_ROWS:
-        remedy = "Merge equal rows into one with a `weight` column, or use a sample."
-        limits.require_at_most(count + _HEADER_DEPTH, limits.TABLE_ROWS, "rows", remedy)
+                raise InputError(f"no sheet '{keys.sheet}'", suggest(keys.sheet, book.titles))
+        if len(titles) > 1:
+            heads = [book.page(title, keys.last_row, DEPTH + len(keys.skip)).rows for title in titles]
+            found = [find_header(_in_use(list(head), keys), wanted)[0] for head in heads]
+            titles = [title for title, count in zip(titles, found, strict=True) if count == max(found)]
+        if len(titles) > 1:
+            notes.append(f"has these columns on several sheets; '{titles[0]}' was read. Set `sheet` to choose.")
+        page = book.page(titles[0], keys.last_row)
+    require_rows(sum(map(bool, page.rows)))
+    return Source(list(page.rows), hidden=page.hidden, notes=notes)

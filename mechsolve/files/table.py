@@ -1,175 +1,131 @@
 """The one table reader, for costs, buyers and queries: named columns as numbers or text."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mechsolve.core.arrays import Floats
+from mechsolve.core.arrays import Floats, Ints
 from mechsolve.core.errors import InputError
-from mechsolve.files import amounts
-from mechsolve.files.schema import LARGEST_AMOUNT
-from mechsolve.files.sheet import Sheet, cell_text
+from mechsolve.files import long
+from mechsolve.files.cells import read_numbers, read_texts, require_aligned
+from mechsolve.files.selection import select
+from mechsolve.files.sheet import Sheet
+from mechsolve.files.summaries import screen
+from mechsolve.files.table_keys import LongKeys, ReadingKeys
 from mechsolve.files.text import GUESS_NOTE
-
-_TOTALS = ("total", "totals", "subtotal", "grand total", "sum", "average", "mean", "summe", "gesamt")
 
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    numbers: Floats  # (rows, numeric columns)
+    """One record for each buyer. A missing number is NaN, and missing text is empty."""
+
+    numbers: Floats  # (records, numeric columns)
     texts: dict[str, list[str]]
-    row_numbers: list[int]
-    dropped: int
+    row_numbers: Ints
+    notes: list[str]  # each continues a sentence that starts with the file's name
+    gap: Callable[[int, int], str]  # says which cell a record lacks, by its place among the numbers and then the texts
+    record: str = "row"
+    dropped: int = 0
+
+    def complete(self, missing: str, needed: np.ndarray | bool = True) -> "Columns":
+        """The records that lack no `needed` cell. The others are an error, unless `missing` is "drop"."""
+        blank = [np.array(column, dtype=object) == "" for column in self.texts.values()]
+        absent = np.column_stack([np.isnan(self.numbers), *blank]) & needed
+        if not absent.any():
+            return self
+        if missing != "drop":
+            remedy = f'Fill it in, or set missing = "drop" to leave such {self.record}s out.'
+            raise InputError(self.gap(*np.argwhere(absent)[0]), remedy)
+        if not len(kept := np.flatnonzero(~absent.any(axis=1))):
+            raise InputError(f"every {self.record} has a missing cell in a column in use", "Check the column names.")
+        texts = {name: [column[k] for k in kept] for name, column in self.texts.items()}
+        dropped = len(absent) - len(kept)
+        return replace(
+            self, numbers=self.numbers[kept], texts=texts, row_numbers=self.row_numbers[kept], dropped=dropped
+        )
 
 
-def read_columns(
-    sheet: Sheet,
-    numeric: Sequence[str],
-    textual: Sequence[str] = (),
-    decimal: str | None = None,
-    missing: Literal["error", "drop"] = "error",
-    infinite: Sequence[str] = (),
+def header_names(keys: ReadingKeys, products: Sequence[str], others: Sequence[str]) -> list[str]:
+    """The names to look for in the header."""
+    own = products if keys.long is None else [*keys.long.buyer, keys.long.product, keys.long.value]
+    return [*own, *others, *keys.where]
+
+
+def read_wide(
+    sheet: Sheet, keys: ReadingKeys, numeric: list[str], textual: list[str], infinite: Sequence[str] = ()
 ) -> Columns:
-    """Extract columns. `infinite` names those in which `inf` is allowed."""
-    cells = {name: _cells(sheet, name) for name in (*numeric, *textual)}
-    _refuse_totals(sheet)
-    _require_aligned(sheet, max(map(sheet.position, cells)), dropping=missing == "drop")
-    plain = {name: _plain_numbers(cells[name]) for name in numeric}
-    if decimal == "," or sheet.delimiter == ";" or any(column is None for column in plain.values()):
-        typed = {name: [amounts.tidy(c) if isinstance(c, str) else c for c in cells[name]] for name in numeric}
-        marks = _decimal_marks(sheet, typed, decimal)
-        plain = {name: _typed_numbers(sheet, name, typed[name], marks[name]) for name in numeric}
-    numbers = np.column_stack([np.asarray(plain[name]) for name in numeric])
-    texts = {name: [cell_text(cell) for cell in cells[name]] for name in textual}
+    """A table with one row for each buyer. `infinite` names the columns in which `inf` is allowed."""
+    sheet, notes = rows_in_use(sheet, keys, [*numeric, *textual])
+    numbers = read_numbers(sheet, numeric, keys.decimal, infinite)
+    texts = {name: read_texts(sheet, name) for name in textual}
 
-    for k, name in enumerate(numeric):
-        huge = (np.abs(numbers[:, k]) > LARGEST_AMOUNT) & ~((numbers[:, k] == np.inf) & (name in infinite))
-        if huge.any():
-            raise InputError(f"{_place(sheet, int(huge.argmax()), name)} is not finite", "Give a finite amount.")
-    _refuse_unlabelled_total(sheet, numbers)
-    # "NA" may well be a region, so only blanks and "N/A" are missing from text.
-    blank = [[text.casefold() in ("", "n/a", "#n/a") for text in column] for column in texts.values()]
-    absent = np.column_stack([np.isnan(numbers), *blank])
-    if absent.any() and missing != "drop":
-        row, column = np.argwhere(absent)[0]
-        remedy = 'Fill it in, or set missing = "drop" to leave such rows out.'
-        remedy += " A seller with no offer has the price inf." if infinite else ""
-        raise InputError(f"{_place(sheet, row, [*numeric, *texts][column])} is empty or N/A", remedy)
-    kept = np.flatnonzero(~absent.any(axis=1))
-    if not len(kept):
-        raise InputError("every row has a missing cell in a column in use", "Check the column names.")
-    texts = {name: [column[k] for k in kept] for name, column in texts.items()}
-    return Columns(numbers[kept], texts, [sheet.numbers[k] for k in kept], len(numbers) - len(kept))
+    def gap(row: int, column: int) -> str:
+        return f"{sheet.cell_place(row, [*numeric, *texts][column])} is empty or N/A"
+
+    return Columns(numbers, texts, sheet.numbers, notes + screen(sheet, numbers, numeric, list(keys.where)), gap)
+
+
+def read_long(
+    sheet: Sheet, keys: ReadingKeys, shape: LongKeys, products: list[str], numeric: list[str], textual: list[str]
+) -> Columns:
+    """A table with one row for each buyer and product. The `numeric` and `textual` columns describe the buyer."""
+    sheet, notes = rows_in_use(sheet, keys, [*shape.buyer, shape.product, shape.value, *numeric, *textual])
+    sheet, buyers, items = identified(sheet, keys, shape, notes)
+    distinct = list(dict.fromkeys(products))
+    product_of = long.product_numbers(items, distinct)
+    long.require_products(sheet, shape, items, distinct, product_of)
+    # The rows of other products are no more read than the other columns of a wide table.
+    used = sheet.only(product_of >= 0)
+    values = np.full(len(items), np.nan)
+    values[product_of >= 0] = read_numbers(used, [shape.value], keys.decimal)[:, 0]
+    notes += screen(used, values[product_of >= 0, None], [shape.value], [shape.product, *keys.where])
+    turned = long.pivot(sheet, buyers, distinct, product_of)
+    order = [distinct.index(name) for name in products]
+    columns = [turned.spread(values, np.nan)[:, order]]
+    for name, column in zip(numeric, read_numbers(sheet, numeric, keys.decimal).T if numeric else (), strict=True):
+        columns.append(turned.per_buyer(column, ~np.isnan(column), name))
+    labels = {name: np.array(read_texts(sheet, name), dtype=object) for name in textual}
+    texts = {name: turned.per_buyer(column, column != "", name).tolist() for name, column in labels.items()}
+
+    def gap(buyer: int, column: int) -> str:
+        if column < len(products) and (row := turned.rows[buyer, order[column]]) >= 0:
+            return f"{sheet.cell_place(row, shape.value)} is empty or N/A"
+        who = f"buyer '{turned.buyers[buyer]}' ({sheet.place(turned.first_rows[buyer])})"
+        return f"{who} has no {'row for ' * int(column < len(products))}'{[*products, *numeric, *texts][column]}'"
+
+    return Columns(np.column_stack(columns), texts, sheet.numbers[turned.first_rows], notes, gap, "buyer")
+
+
+def rows_in_use(sheet: Sheet, keys: ReadingKeys, names: list[str]) -> tuple[Sheet, list[str]]:
+    require_aligned(sheet, [*names, *keys.where], dropping=keys.missing == "drop")
+    return select(sheet, keys.where, keys.decimal)
+
+
+def identified(
+    sheet: Sheet, keys: ReadingKeys, shape: LongKeys, notes: list[str]
+) -> tuple[Sheet, list[str], list[str]]:
+    """The rows of a long table that name their buyer and product, with those names. Adds to `notes`."""
+    buyers, items = long.buyer_names(sheet, shape), read_texts(sheet, shape.product)
+    named = np.array([bool(buyer and item) for buyer, item in zip(buyers, items, strict=True)])
+    if named.all():
+        return sheet, buyers, items
+    row = int(named.argmin())
+    if keys.missing != "drop" or not named.any():
+        place = sheet.cell_place(row, shape.product if buyers[row] else " or ".join(shape.buyer))
+        raise InputError(f"{place} is empty or N/A", 'Fill it in, or set missing = "drop" to leave such rows out.')
+    notes.append(f"names no buyer or no product in {(~named).sum()} of its rows, from {sheet.place(row)}: dropped.")
+    kept = np.flatnonzero(named)
+    return sheet.only(named), [buyers[k] for k in kept], [items[k] for k in kept]
 
 
 def reading_notes(file: str, sheet: Sheet, table: Columns) -> list[str]:
-    """What the reader guessed or left out."""
+    """What the reader guessed, doubted or left out."""
     notes = []
-    if sheet.guessed_encoding and not all("".join(column).isascii() for column in table.texts.values()):
+    if sheet.source.guessed_encoding and not all("".join(column).isascii() for column in table.texts.values()):
         notes.append(f"{file} {GUESS_NOTE}")
-    notes += [f"{file} {note}" for note in sheet.notes]
+    notes += [f"{file} {note}" for note in (*sheet.source.notes, *table.notes)]
     if table.dropped:
-        notes.append(f"{file}: dropped {table.dropped} of {len(sheet.rows)} rows for missing cells.")
+        total = table.dropped + len(table.numbers)
+        notes.append(f"{file}: dropped {table.dropped} of {total} {table.record}s for missing cells.")
     return notes
-
-
-def _cells(sheet: Sheet, name: str) -> list[Any]:
-    position = sheet.position(name)
-    return [row[position] if position < len(row) else "" for row in sheet.rows]
-
-
-def _place(sheet: Sheet, row: int, name: str) -> str:
-    return f"the cell of '{name}' in {sheet.row_word} {sheet.numbers[row]}"
-
-
-def _require_aligned(sheet: Sheet, last_used: int, dropping: bool) -> None:
-    """A stray or lost delimiter shifts cells into the wrong columns, which must not pass silently."""
-    if sheet.delimiter is None:
-        return
-    width = max(k for k, title in enumerate(sheet.header) if title or k == 0) + 1
-    # Some writers omit trailing blanks, so a short row is only suspect if the others all end in a number.
-    ends = (row[width - 1] for row in sheet.rows if len(row) >= width)
-    short = any(len(row) < width for row in sheet.rows)
-    suspect = short and all(amounts.parse(amounts.tidy(cell), ".") is not None for cell in ends)
-    for row, number in zip(sheet.rows, sheet.numbers, strict=True):
-        too_long = len(row) > width and any(cell.strip() for cell in row[len(sheet.header) :])
-        if too_long or (len(row) < width and (suspect if len(row) > last_used else not dropping)):
-            problem = f"ragged rows: row {number} has {len(row)} cells and the header has {width}"
-            raise InputError(problem, "Give every row all its cells, and quote those that contain the delimiter.")
-
-
-def _refuse_totals(sheet: Sheet) -> None:
-    """A row of totals would otherwise pass for one enormous buyer."""
-    for row, number in zip(sheet.rows, sheet.numbers, strict=True):
-        first = next((cell for cell in row if cell), "")
-        if isinstance(first, str) and first.strip(" :").casefold() in _TOTALS:
-            problem = f"{sheet.row_word} {number} starts with '{first}', so it looks like a summary"
-            raise InputError(problem, "Delete it, or rename it if it is data.")
-
-
-def _refuse_unlabelled_total(sheet: Sheet, numbers: Floats) -> None:
-    unlabelled = not cell_text(sheet.rows[-1][0]) and cell_text(sheet.rows[0][0])
-    if unlabelled and len(numbers) > 2 and np.allclose(np.nansum(numbers[:-1], axis=0), numbers[-1], atol=0):
-        problem = f"{sheet.row_word} {sheet.numbers[-1]} has no label and is the sum of the others"
-        raise InputError(problem, "Delete it, or label it if it is data.")
-
-
-def _plain_numbers(cells: list[Any]) -> Floats | None:
-    """The fast path, for a column that a program wrote."""
-    try:
-        if "_" in "".join(cells):  # float() would accept 1_0
-            return None
-        return np.array(list(map(float, cells)))
-    except (TypeError, ValueError):
-        return None
-
-
-def _decimal_marks(sheet: Sheet, columns: dict[str, list[Any]], stated: str | None) -> dict[str, str]:
-    if stated:
-        return dict.fromkeys(columns, stated)
-    written = {name: [c for c in dict.fromkeys(cells) if isinstance(c, str)] for name, cells in columns.items()}
-    found = {name: amounts.evidence(cells) for name, cells in written.items()}
-    elsewhere = {mark for own in found.values() for mark in own} - {"either"}
-    marks = {}
-    for name, own in found.items():
-        if "." in own and "," in own:
-            problem = f"column '{name}' mixes decimal marks: '{own['.']}' and '{own[',']}'"
-            raise InputError(problem, "Write all its amounts one way.")
-        settled = (own.keys() - {"either"}) or elsewhere
-        if len(settled) == 1:
-            marks[name] = next(iter(settled))
-        elif "either" not in own or _points_by_convention(sheet, own["either"], written[name]):
-            marks[name] = "."
-        else:
-            problem = f"column '{name}' is ambiguous: in '{own['either']}' the mark may set off thousands or decimals"
-            raise InputError(problem, 'State the decimal mark with decimal = "." or decimal = ",".')
-    return marks
-
-
-def _points_by_convention(sheet: Sheet, doubtful: str, cells: list[str]) -> bool:
-    if "," not in doubtful:
-        return sheet.delimiter != ";" and not any(map(amounts.COMMA_CURRENCY.search, cells))
-    # Whole numbers such as 900 beside "1,250", in a file that commas delimit, show thousands.
-    return sheet.delimiter == "," and any(cell.isdigit() and len(cell) == 3 for cell in cells)
-
-
-def _typed_numbers(sheet: Sheet, name: str, cells: list[Any], decimal: str) -> Floats:
-    numbers, percent = np.empty(len(cells)), np.array([isinstance(cell, str) and "%" in cell for cell in cells])
-    for row, cell in enumerate(cells):
-        if isinstance(cell, int | float) and not isinstance(cell, bool):
-            numbers[row] = cell if abs(cell) <= LARGEST_AMOUNT else np.inf
-        elif (text := cell_text(cell)).casefold() in amounts.MISSING:
-            numbers[row] = np.nan
-        elif text.casefold() in ("inf", "infinity", "∞"):
-            numbers[row] = np.inf
-        elif isinstance(cell, str) and (amount := amounts.parse(text, decimal)) is not None:
-            numbers[row] = amount
-        else:
-            remedy = f"Correct or remove it (the decimal mark is read as '{decimal}')."
-            raise InputError(f"{_place(sheet, row, name)} holds '{text[:40]}', which is not a number", remedy)
-    if percent.any() and (np.abs(numbers[~percent]) > 1).any():
-        problem = f"{_place(sheet, int(percent.argmax()), name)} is a percentage, among amounts that are not"
-        raise InputError(problem, "Write the whole column one way.")
-    return numbers

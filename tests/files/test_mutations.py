@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import mechsolve
 from mechsolve.files.instance import bundled, starter
 from mechsolve.report import studies as screens
+from tests.files.test_shapes import LONG, SHAPE
 from tests.files.test_table import SAME
 
 INSTANCES = [starter(), *(path.read_bytes() for name, path in bundled().items() if name != "buyers")]
@@ -103,6 +104,16 @@ def test_spliced_tables(scratch, content, transpose):
     (scratch / "t.csv").write_bytes(content)
     values = f'[values]\nfile = "t.csv"\ncolumns = ["basic", "deluxe"]\ntranspose = {str(transpose).lower()}\n'
     (scratch / "t.toml").write_text(f"{values}[[sellers]]\ncount = 2\ncost = 1\n")
+    assert solves_or_is_refused(scratch / "t.toml")
+
+
+@settings(max_examples=300)
+@given(content=spliced([LONG.encode(), LONG.encode() + b"\n\nTotal,basic,15,,\n"]), missing=st.booleans())
+def test_spliced_long_tables(scratch, content, missing):
+    (scratch / "t.csv").write_bytes(content)
+    keys = {"long": SHAPE, "where": {"town": ["a", "b"]}, "weight": "n", "missing": "drop" if missing else "error"}
+    values = {"file": "t.csv", "columns": ["basic", "deluxe"], **keys}
+    (scratch / "t.toml").write_text(tomli_w.dumps({"values": values, "sellers": [{"count": 2, "cost": 1}]}))
     assert solves_or_is_refused(scratch / "t.toml")
 
 

@@ -1,37 +1,14 @@
 """Tables as people save them."""
 
-import io
-
 import numpy as np
-import openpyxl
 import pytest
 from pytest import approx
 
 import mechsolve
+from tests.files.tables import frame, parquet, stata, workbook
 
 CLEAN = "id,basic,deluxe\n1,1250.5,8000\n2,80.25,140\n"
 ROWS = [[1250.5, 8000], [80.25, 140]]
-
-
-def workbook(*pages):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in pages:
-        page = book.create_sheet(title)
-        for row in rows:
-            page.append(row)
-    book.save(content := io.BytesIO())
-    return content.getvalue()
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, columns=("basic", "deluxe"), **keys):
-        (tmp_path / "table").write_bytes(content if isinstance(content, bytes) else content.encode())
-        values = {"file": tmp_path / "table", "columns": list(columns), **keys}
-        return mechsolve.build([{"cost": 0, "count": len(columns)}], values=values)
-
-    return read
 
 
 SAME = {
@@ -50,6 +27,9 @@ SAME = {
     "case and spaces": " BASIC , De Luxe \n1250.5, 8000\n80.25, 140\n",
     "text and dates": 'when,basic,note,deluxe\n9/4/2022 10:02,1250.5,"a, ""b""\nc",8000\n2022-01-03,80.25,N/A,140\n',
     "old Mac line ends": CLEAN.replace("\n", "\r"),
+    "Stata": stata(frame(CLEAN)),
+    "Stata 14": stata(frame(CLEAN), version=118),
+    "Parquet": parquet(frame(CLEAN)),
     "workbook": workbook(
         ("Notes", [["read me"]]), ("Data", [["Survey"], [], ["Basic", "Deluxe"], ROWS[0], [80.25, "$140"]])
     ),

@@ -1,0 +1,145 @@
+"""The cells of named columns as numbers or text."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import InputError
+from mechsolve.core.labels import cell_text, tidy
+from mechsolve.files import amounts
+from mechsolve.files.schema import LARGEST_AMOUNT
+from mechsolve.files.sheet import Sheet
+from mechsolve.files.workbook import Uncomputed
+
+_HEADER_ROWS = 5
+
+
+def raw_cells(sheet: Sheet, name: str) -> list[Any]:
+    cells = sheet.column(sheet.position(name))
+    if sheet.source.delimiter is None and Uncomputed in (kinds := list(map(type, cells))):
+        problem = f"{sheet.place(kinds.index(Uncomputed))} has formulas with no saved results, as in '{name}'"
+        raise InputError(problem, "Open and save it in a spreadsheet.")
+    return cells
+
+
+def read_texts(sheet: Sheet, name: str) -> list[str]:
+    """A column as text, which is empty where it is missing. "NA" may well be a region, so it stays."""
+    texts = list(map(cell_text, raw_cells(sheet, name)))
+    return ["" if text.casefold() in ("n/a", "#n/a") else text for text in texts]
+
+
+def read_numbers(sheet: Sheet, names: Sequence[str], decimal: str | None, infinite: Sequence[str] = ()) -> Floats:
+    """Columns (rows, names), with NaN for a missing cell. `infinite` names those in which `inf` is allowed."""
+    cells = {name: raw_cells(sheet, name) for name in names}
+    plain = {name: _plain_numbers(cells[name]) for name in cells}
+    commas = decimal == "," or sheet.source.delimiter == ";"
+    commas = commas or (sheet.whole is not None and any("," in "".join(_written(sheet.whole, n)) for n in names))
+    if commas or any(column is None for column in plain.values()):
+        typed = {name: [tidy(c) if isinstance(c, str) else c for c in cells[name]] for name in cells}
+        marks = _decimal_marks(sheet, typed, decimal)
+        for name, mark in marks.items():
+            if plain[name] is None or mark != ".":
+                plain[name] = _typed_numbers(sheet, name, typed[name], mark)
+    numbers = np.column_stack([np.asarray(plain[name]) for name in names])
+    for k, name in enumerate(names):
+        huge = (np.abs(numbers[:, k]) > LARGEST_AMOUNT) & ~((numbers[:, k] == np.inf) & (name in infinite))
+        if huge.any():
+            raise InputError(f"{sheet.cell_place(int(huge.argmax()), name)} is not finite", "Give a finite amount.")
+    return numbers
+
+
+def require_aligned(sheet: Sheet, names: Sequence[str], dropping: bool) -> None:
+    """A stray or lost delimiter shifts cells into the wrong columns, which must not pass silently."""
+    last_used = max(map(sheet.position, names))
+    width = max(k for k, title in enumerate(sheet.header) if title or k == 0) + 1
+    if sheet.source.delimiter is None or (lengths := set(map(len, sheet.rows))) == {width}:
+        return
+    # Some writers omit trailing blanks, so a short row is only suspect if the others all end in a number.
+    ends = (row[width - 1] for row in sheet.rows if len(row) >= width)
+    suspect = min(lengths) < width and all(amounts.parse(tidy(cell), ".") is not None for cell in ends)
+    for k, row in enumerate(sheet.rows):
+        too_long = len(row) > width and any(cell.strip() for cell in row[len(sheet.header) :])
+        if too_long or (len(row) < width and (suspect if len(row) > last_used else not dropping)):
+            problem = f"ragged rows: {sheet.place(k)} has {len(row)} cells and the header has {width}"
+            remedy = "Give every row all its cells, and quote those that contain the delimiter."
+            raise InputError(problem, f"{remedy} If it is not data, set {sheet.skipping([sheet.numbers[k]])}.")
+
+
+def _written(sheet: Sheet, name: str) -> list[str]:
+    return [cell for cell in sheet.column(sheet.position(name)) if isinstance(cell, str)]
+
+
+def _plain_numbers(cells: list[Any]) -> Floats | None:
+    """The fast path, for a column that a program wrote."""
+    try:
+        if not isinstance(cells[0], str):
+            return np.array(cells, dtype=float) if set(map(type, cells)) <= {int, float, type(None)} else None
+        if "_" in "".join(cells):  # float() would accept 1_0
+            return None
+        return np.fromiter(map(float, cells), float, len(cells))
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def _remedy_for_text(sheet: Sheet, cells: list[Any], row: int, decimal: str) -> str:
+    """Survey tools put the questions, and more, in rows between the header and the answers."""
+    leading = len(list(itertools.takewhile(lambda cell: not amounts.is_amount(cell), cells[: _HEADER_ROWS + 1])))
+    if row < leading < min(len(cells), _HEADER_ROWS + 1):
+        return f"If the header goes on below its first row, set {sheet.skipping(sheet.numbers[:leading].tolist())}."
+    key = sheet.skipping([sheet.numbers[row]])
+    return f"Correct it (the decimal mark is read as '{decimal}'), or leave it out with {key}."
+
+
+def _decimal_marks(sheet: Sheet, columns: dict[str, list[Any]], stated: str | None) -> dict[str, str]:
+    if stated:
+        return dict.fromkeys(columns, stated)
+    written = {name: [c for c in dict.fromkeys(cells) if isinstance(c, str)] for name, cells in columns.items()}
+    found = {name: amounts.evidence(cells) for name, cells in written.items()}
+    elsewhere = {mark for own in found.values() for mark in own} - {"either"}
+    if sheet.whole and not elsewhere:  # the rows that were filtered out are written the same way
+        rest = (cell for name in columns for cell in set(_written(sheet.whole, name)))
+        elsewhere = amounts.evidence(map(tidy, rest)).keys() - {"either"}
+    marks = {}
+    for name, own in found.items():
+        if "." in own and "," in own:
+            problem = f"column '{name}' mixes decimal marks: '{own['.']}' and '{own[',']}'"
+            raise InputError(problem, "Write all its amounts one way.")
+        settled = (own.keys() - {"either"}) or elsewhere
+        if len(settled) == 1:
+            marks[name] = next(iter(settled))
+        elif "either" not in own or _points_by_convention(sheet, own["either"], written[name]):
+            marks[name] = "."
+        else:
+            problem = f"column '{name}' is ambiguous: in '{own['either']}' the mark may set off thousands or decimals"
+            raise InputError(problem, 'State the decimal mark with decimal = "." or decimal = ",".')
+    return marks
+
+
+def _points_by_convention(sheet: Sheet, doubtful: str, cells: list[str]) -> bool:
+    if "," not in doubtful:
+        return sheet.source.delimiter != ";" and not any(map(amounts.COMMA_CURRENCY.search, cells))
+    # Whole numbers such as 900 beside "1,250", in a file that commas delimit, show thousands.
+    return sheet.source.delimiter == "," and any(cell.isdigit() and len(cell) == 3 for cell in cells)
+
+
+def _typed_numbers(sheet: Sheet, name: str, cells: list[Any], decimal: str) -> Floats:
+    numbers, percent = np.empty(len(cells)), np.array([isinstance(cell, str) and "%" in cell for cell in cells])
+    for row, cell in enumerate(cells):
+        if isinstance(cell, int | float) and not isinstance(cell, bool):
+            numbers[row] = cell if abs(cell) <= LARGEST_AMOUNT else np.inf
+        elif (text := cell_text(cell)).casefold() in amounts.MISSING:
+            numbers[row] = np.nan
+        elif text.casefold() in ("inf", "infinity", "∞"):
+            numbers[row] = np.inf
+        elif isinstance(cell, str) and (amount := amounts.parse(text, decimal)) is not None:
+            numbers[row] = amount
+        else:
+            problem = f"{sheet.cell_place(row, name)} holds '{text[:40]}', which is not a number"
+            raise InputError(problem, _remedy_for_text(sheet, cells, row, decimal))
+    if percent.any() and (np.abs(numbers[~percent]) > 1).any():
+        problem = f"{sheet.cell_place(int(percent.argmax()), name)} is a percentage, among amounts that are not"
+        raise InputError(problem, "Write the whole column one way.")
+    return numbers

@@ -1,0 +1,261 @@
+"""Rows that are not data: totals, subtotals, footers of statistics, and a second block under the table.
+
+Where the evidence is strong the reader stops. Where a row might be a buyer after all, it is read and noted.
+"""
+
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import InputError
+from mechsolve.core.labels import cell_text, listed, tidy
+from mechsolve.files.amounts import is_amount
+from mechsolve.files.sheet import Sheet
+from mechsolve.files.workbook import Aggregate
+
+_STATISTICS: dict[str, Callable[[Floats], Any]] = {
+    "total totals subtotal subtotals grandtotal sum summe gesamt gesamtsumme gesamtergebnis zwischensumme insgesamt "
+    "totale totaal totalt totaux soustotal somme suma soma razem итого всего 合计 总计 小计 合計 小計 합계": np.sum,
+    "average avg mean mittelwert durchschnitt moyenne promedio 平均": np.mean,
+    "median": np.median,
+    "maximum max highest": np.max,
+    "minimum min lowest": np.min,
+    "count n obs observations": len,
+    "stdev stddev std sd standarddeviation": lambda x: [np.std(x), np.std(x, ddof=1)],
+    "variance": lambda x: [np.var(x), np.var(x, ddof=1)],
+    "all overall": lambda x: [np.sum(x), np.mean(x)],
+}
+_WORDS = {word: statistic for words, statistic in _STATISTICS.items() for word in words.split()}
+# People, places and codes go by these too, so alone they prove nothing.
+_ALSO_NAMES = {"max", "min", "n", "sd", "std", "obs", "all", "overall", "count", "suma", "soma", "somme", "avg"}
+_ALSO_NAMES |= {"highest", "lowest"}
+_LABEL_COLUMNS = 6
+_EXAMINED = 200  # rows, or breaks between blocks, that get a close look
+_ROUNDING = 2e-3  # a total is often typed or shown to three digits
+_OTHER_SCALE = 10
+
+
+@dataclass(frozen=True)
+class _Suspect:
+    row: int
+    label: str
+    word: str
+    alone: bool  # the label says nothing else, but for a unit
+    leading: bool  # it is the first cell of its row
+    misfit: bool  # its column otherwise holds numbers
+
+
+def screen(sheet: Sheet, numbers: Floats, names: list[str], chosen: Sequence[str] = ()) -> list[str]:
+    """Stop at a row that is not data, and return notes on those in doubt.
+
+    `numbers` holds the columns `names`. The user asked for the entries in the `chosen` columns, whatever they say.
+    """
+    positions = [sheet.position(name) for name in names]
+    numbers = np.where(np.isfinite(numbers), numbers, np.nan)
+    read = np.asarray(~np.isnan(numbers).all(axis=1))
+    _refuse_formulas(sheet, positions)
+    suspects = {own.row: own for own in _labelled(sheet, [*positions, *map(sheet.position, chosen)]) if read[own.row]}
+    notes = _judge(sheet, numbers, sorted(suspects.values(), key=lambda own: own.row))
+    if len(sheet.rows) - 1 not in suspects:
+        notes += _unnamed_totals(sheet, numbers, positions)
+    notes += _blocks(sheet, numbers, read, positions)
+    if not sheet.transposed and (hidden := sorted(sheet.source.hidden.intersection(sheet.numbers.tolist()))):
+        note = f"hides {len(hidden)} of the rows that were read, by a filter or by hand ({listed(hidden)})."
+        notes.append(f"{note} To leave them out, use `where` or `skip`.")
+    return notes
+
+
+def _stop(sheet: Sheet, rows: list[int], reason: str) -> InputError:
+    remedy = f"Leave it out with {sheet.skipping(sheet.numbers[rows].tolist())}, or label it otherwise if it is data."
+    return InputError(f"{sheet.place(rows[0])} {reason}, so it looks like a summary", remedy)
+
+
+def _refuse_formulas(sheet: Sheet, positions: list[int]) -> None:
+    for position in positions if sheet.source.delimiter is None and not sheet.source.typed else ():
+        cells = sheet.column(position)
+        rows = [k for k, cell in enumerate(cells) if isinstance(cell, Aggregate) and cell.down != sheet.transposed]
+        if rows and 2 * len(rows) <= len(cells):
+            problem = f"{sheet.place(rows[0])} holds ={cells[rows[0]].formula}, so it looks like a summary"
+            raise InputError(problem, f"Leave it out with {sheet.skipping(sheet.numbers[rows].tolist())}.")
+
+
+def _labelled(sheet: Sheet, positions: list[int]) -> Iterator[_Suspect]:
+    """Rows with a word such as Total in a cell. Of a row's cells, the leftmost comes last."""
+    for position in reversed(range(min(len(sheet.header), max(_LABEL_COLUMNS, positions[0])))):
+        if position in positions:
+            continue
+        cells = sheet.column(position)
+        texts = cells if sheet.source.delimiter else [cell for cell in cells if isinstance(cell, str)]
+        if not "".join(texts).encode(errors="replace").translate(None, b"0123456789.,-+:/ e"):
+            continue
+        distinct = set(texts)
+        everything = "\n".join(distinct).casefold()
+        present = [word for word in (*_WORDS, "dev") if len(word.encode()) > 2 and word in everything]
+        likely = [text for text in distinct if len(text) < 6 and text.strip(" .:").casefold() in ("n", "sd", "s.d")]
+        likely += filter(re.compile("|".join(present), re.IGNORECASE).search, distinct) if present else ()
+        found = {text: word for text in likely if (word := _word(text))}
+        if not found:
+            continue
+        others = list(itertools.islice((c for c in cells if c not in found and cell_text(c)), _EXAMINED))
+        misfit = len(others) > 1 and all(map(_is_number_or_date, others))
+        for row in (k for k, cell in enumerate(cells) if cell in found):
+            leading = not any(map(cell_text, sheet.rows[row][:position]))
+            yield _Suspect(row, cells[row].strip(), *found[cells[row]], leading, misfit)
+
+
+def _word(label: str) -> tuple[str, bool] | None:
+    """The statistic that a label starts or ends with, and whether it says nothing else."""
+    words = re.findall(r"[^\W_]+", re.sub(r"\(.*\)|\[.*\]|\b(?:usd|eur|gbp)\b", " ", tidy(label).casefold()))
+    if (whole := "".join(words)) in _WORDS:
+        return whole, True
+    ends = ("".join(words[:2]), *words[:1], *words[-1:])
+    return next(((word, False) for word in ends if word in _WORDS and len(word.encode()) > 2), None)
+
+
+def _is_number_or_date(cell: Any) -> bool:
+    return not isinstance(cell, str) or is_amount(cell) or bool(re.match(r"\d+[-/.]\d+[-/.]\d+", cell))
+
+
+def _agrees(row: Floats, group: Floats, statistic: Callable[[Floats], Any], rounding: float = _ROUNDING) -> bool:
+    """Whether most of a row's amounts are that statistic of the group's."""
+    votes = []
+    for amount, column in zip(row, group.T, strict=True):
+        if len(column := column[~np.isnan(column)]) > 1 and amount and not np.isnan(amount):
+            votes.append(np.isclose(statistic(column), amount, rtol=rounding, atol=0).any())
+    return bool(votes) and 2 * sum(votes) >= len(votes)
+
+
+def _sums_up(numbers: Floats, rows: list[int], k: int, statistic: Callable[[Floats], Any], rest: Floats) -> bool:
+    """Whether the k-th of these rows sums up the run above it, the run below it, or the `rest` of the table."""
+    above = numbers[rows[k - 1] + 1 if k else 0 : rows[k]]
+    below = numbers[rows[k] + 1 : rows[k + 1] if k + 1 < len(rows) else None]
+    return any(_agrees(numbers[rows[k]], group, statistic) for group in (above, below, rest))
+
+
+def _judge(sheet: Sheet, numbers: Floats, suspects: list[_Suspect]) -> list[str]:
+    if not suspects:
+        return []
+    rows = [own.row for own in suspects]
+    rest = np.delete(numbers, rows, axis=0)
+    examined = sorted({*range(min(len(rows), _EXAMINED // 10)), *range(max(len(rows) - 10, 0), len(rows))})
+    borne_out = {rows[k] for k in examined if _sums_up(numbers, rows, k, _WORDS[suspects[k].word], rest)}
+    words = {own.row: own.word for own in suspects}
+    certain, doubtful = [], []
+    for own in suspects:
+        plain, adds_up = own.word not in _ALSO_NAMES, own.row in borne_out
+        # Among many rows of a firm called Total Wine, one may be a sum by chance.
+        usual = len(rows) < 10 or 2 * len(borne_out) >= len(examined) or own.row >= len(numbers) - 10
+        beside = any(words.get(row, own.word) != own.word and row in borne_out for row in (own.row - 1, own.row + 1))
+        # A rating of "average" can well be the mean, and Max the highest bidder.
+        telling = (plain or beside or (own.alone and own.word in ("all", "overall"))) and own.leading
+        telling = telling or _WORDS[own.word] is np.sum or own.misfit
+        if (plain and own.alone and (own.leading or own.misfit)) or (adds_up and usual and telling):
+            certain.append(own)
+        elif (
+            own.misfit
+            or (adds_up and own.leading and own.row >= len(numbers) - len(rows))
+            or (plain and (own.leading or (own.alone and _WORDS[own.word] is np.sum)))
+        ):
+            doubtful.append(own)
+    if certain:
+        together = [own.row for own in certain] + [own.row for own in doubtful if own.row > certain[0].row]
+        raise _stop(sheet, [certain[0].row, *sorted(together[1:])], f"is labelled '{certain[0].label[:40]}'")
+    if not doubtful:
+        return []
+    key = sheet.skipping([sheet.numbers[own.row] for own in doubtful])
+    more = f" and {len(doubtful) - 1} like it" if len(doubtful) > 1 else ""
+    first = f"{sheet.place(doubtful[0].row)} ('{doubtful[0].label[:40]}')"
+    return [f"has {first}{more}, read as data. For a summary, set {key}."]
+
+
+def _unnamed_totals(sheet: Sheet, numbers: Floats, positions: list[int]) -> list[str]:
+    """Totals with no label, or with one that is not a known word."""
+    last, labels = len(numbers) - 1, sheet.column(0)
+    if last < 2:
+        return []
+    is_sum = _agrees(numbers[last], numbers[:last], np.sum, 1e-5)
+    if 0 not in positions and cell_text(labels[0]):
+        if is_sum and not cell_text(labels[last]):
+            raise _stop(sheet, [last], "has no label and is the sum of the others")
+        rows = [k for k, label in enumerate(labels) if label is None or label == ""]
+        rest = np.delete(numbers, rows, axis=0) if rows else numbers
+        if rows and all(_sums_up(numbers, rows, k, np.sum, rest) for k in range(min(len(rows), _EXAMINED))):
+            raise _stop(sheet, rows, "has no label and is the sum of the rows beside it")
+        odd = not cell_text(labels[last]) or not _is_number_or_date(labels[last])
+        odd = odd and all(cell_text(label) and _is_number_or_date(label) for label in labels[: min(last, _EXAMINED)])
+        if odd and is_sum:
+            raise _stop(sheet, [last], f"is labelled '{cell_text(labels[last])[:40]}' and is the sum of the others")
+        if odd or (not cell_text(labels[last]) and _agrees(numbers[last], numbers[:last], np.mean)):
+            key = sheet.skipping([sheet.numbers[last]])
+            note = f"ends with {sheet.place(last)}, which is not labelled like the rest and was read as data."
+            return [f"{note} For a summary, set {key}."] * (not np.isnan(numbers[last]).all())
+        if _counts_on(labels[last - 2 :]):
+            return []
+    if is_sum and last > 2:
+        note = f"ends with {sheet.place(last)}, which is the sum of the others and was read as data."
+        return [f"{note} For a total, set {sheet.skipping([sheet.numbers[last]])}."]
+    return []
+
+
+def _counts_on(labels: list[Any]) -> bool:
+    """Whether these are serial numbers, such as 7, 8, 9 or R7, R8, R9."""
+    found = [re.fullmatch(r"\D*(\d{1,18})", cell_text(label)) for label in labels]
+    serials = [int(own[1]) for own in found if own]
+    return len(serials) == len(labels) and all(b - a == 1 for a, b in itertools.pairwise(serials))
+
+
+def _blocks(sheet: Sheet, numbers: Floats, read: np.ndarray, positions: list[int]) -> list[str]:
+    """What follows empty rows, a repeated header or a heading may be another table."""
+    blocks = sheet.blocks.copy()
+    if len(sheet.header) > 2:
+        for row in np.flatnonzero(~read)[-_EXAMINED:]:
+            cells = [cell for cell in sheet.rows[row] if cell_text(cell)]
+            blocks[row:] += len(cells) == 1 and not _is_number_or_date(cells[0])
+    rows = np.flatnonzero(read)
+    starts = np.flatnonzero(np.diff(blocks[rows])) + 1
+    if len(starts) > 1 and len(starts) == len(rows) - 1:
+        return []  # double spacing
+    doubtful = []
+    for start, end in itertools.islice(itertools.pairwise([*starts, len(rows)]), _EXAMINED):
+        above, below = rows[max(start - _EXAMINED, 0) : start], rows[start : min(end, start + _EXAMINED)]
+        if 0 not in positions and _counts_on([sheet.rows[k][0] for k in (above[-1], below[0])]):
+            continue
+        if len(above) > 2 and (reason := _difference(sheet, numbers, above, below)):
+            ending, gap = sheet.numbers[below[0] - 1], range(sheet.numbers[above[-1]] + 1, sheet.numbers[below[0]])
+            leave = sheet.skipping(sheet.numbers[below[0] :].tolist()) if sheet.transposed else f"last_row = {ending}"
+            problem = (
+                f"{sheet.place(below[0])} follows a break in the table and {reason}, so it looks like a second one"
+            )
+            remedy = f"End the table with {leave}; or, if it goes on, close the break with {sheet.skipping(gap)}."
+            raise InputError(problem, remedy)
+        doubtful.append(below[0])
+    if not doubtful:
+        return []
+    more = f" and {len(doubtful) - 1} more places" if len(doubtful) > 1 else ""
+    note = f"goes on after a break, at {sheet.place(doubtful[0])}{more}, and all was read as one table."
+    return [f"{note} If it is not, set `last_row` or `skip`."]
+
+
+def _difference(sheet: Sheet, numbers: Floats, above: np.ndarray, below: np.ndarray) -> str | None:
+    """How the rows below a break are plainly unlike those above it."""
+
+    def kinds(rows: np.ndarray, position: int) -> set[bool | None]:
+        cells = (sheet.rows[k][position] if position < len(sheet.rows[k]) else "" for k in rows)
+        return {_is_number_or_date(cell) if cell_text(cell) else None for cell in cells}
+
+    pairs = [(kinds(above, k), kinds(below, k)) for k in range(min(len(sheet.header), 5 * _LABEL_COLUMNS))]
+    changed = [not upper & lower for upper, lower in pairs if len(upper) == 1 and upper != {None}]
+    if changed and 2 * sum(changed) >= len(changed):
+        return "has other kinds of cells"
+    for upper, lower in zip(np.abs(numbers[above].T), np.abs(numbers[below].T), strict=True):
+        if len(upper := upper[upper > 0]) > 2 and len(lower := lower[lower > 0]):
+            small, large = sorted((upper, lower), key=np.median)
+            apart = small.max() < large.min() and np.median(large) > _OTHER_SCALE * np.median(small)
+            if apart and (len(lower) > 1 or large.min() > _OTHER_SCALE * small.max()):
+                return "has amounts of another size"
+    return None

@@ -1,0 +1,106 @@
+"""Labelled columns, and other Python objects, in `build`."""
+
+import numpy as np
+import pandas
+import pyarrow
+import pytest
+from pytest import approx
+
+import mechsolve
+
+SELLERS = [{"name": "a", "cost": 1, "count": 2}, {"name": "big_co", "cost": 9}]
+A, B = [10.0, 20, 30], [1.0, 2, 3]
+FRAME = pandas.DataFrame({"big_co": B, "a": A})
+
+
+def build(rows, sellers=SELLERS, **keys):
+    return mechsolve.build(sellers, values={"rows": rows, **keys})
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        FRAME,
+        FRAME.set_axis(["Big Co", "A"], axis=1),
+        FRAME.set_axis(["value_big_co", "a_value"], axis=1),
+        FRAME.set_axis(["v3", "v1"], axis=1).assign(v2=A),
+        FRAME.set_axis(pandas.MultiIndex.from_product([["wtp"], list(FRAME)]), axis=1),
+        FRAME.astype("Float64"),
+        FRAME.to_records(index=False),
+        FRAME.to_dict("records"),
+        pyarrow.table({"big_co": B, "a": A}),
+        {"BIGCO": B, "a2": A, "A_1": np.array(A)},
+        pandas.DataFrame(np.array([A, B]).T),
+    ],
+)
+def test_columns_are_matched_by_name(rows):
+    instance = build(rows)
+    assert (instance.buyers.rows.T.tolist(), instance.notes) == ([A, A, B], ())
+
+
+def test_swapped_columns_give_the_right_value():
+    assert mechsolve.solve(build(FRAME)).objective == approx(19)
+
+
+def test_names_that_differ_only_in_case_stay_apart():
+    sellers = [{"name": "a", "cost": 0}, {"name": "A", "cost": 0}]
+    assert build({"A": B, "a": A}, sellers).buyers.rows.T.tolist() == [A, B]
+
+
+@pytest.mark.parametrize(
+    ("rows", "note"),
+    [
+        ({"x": A, "y": B}, "x, y name no seller, so they were taken in order"),
+        ({"v0": A, "v1": A, "v2": B}, "taken in order"),
+        (FRAME.assign(weight=1), "weight name no seller, and were not used"),
+    ],
+)
+def test_unrelated_labels_get_a_note(rows, note):
+    instance = build(rows)
+    assert instance.buyers.rows.T.tolist() == [A, A, B]
+    assert note in instance.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ({"other": B, "a": A}, "name some sellers, but not big_co"),
+        ({"big_co": B, "a_1": A}, "but not a_2"),
+        ({"bgi_co": B, "x": A}, "'bgi_co' is close to 'big_co'"),
+        ({"wtp_big_co": B, "wtp_a": A}, "'wtp_big_co' is close"),
+        ({"price_big_co": B, "price_a": A}, "does not name her value"),
+        ({"a": A, "big co": B, "BigCo": B}, "both name big_co"),
+        (pandas.concat([FRAME, FRAME["a"]], axis=1), "both name a_1"),
+        (FRAME.T, "transpose"),
+        ({"a": A, "big_co": B[:2]}, "differ in length"),
+        (FRAME.astype("Float64").where(FRAME < 30), "column 'a'"),
+    ],
+)
+def test_labels_that_cannot_be_matched_are_an_error(rows, message):
+    with pytest.raises(mechsolve.InputError, match=message):
+        build(rows)
+
+
+@pytest.mark.parametrize(("columns", "noted"), [(["Big Co", "A"], True), (["A", "Big Co"], False)])
+def test_listed_columns_go_by_position_with_a_note_if_they_seem_swapped(columns, noted):
+    assert any("another order" in note for note in build(FRAME, columns=columns).notes) == noted
+
+
+@pytest.mark.parametrize("labels", [np.array([1, 2, 1]), list(np.array([1, 2, 1])), pandas.Series([1, 2, 1])])
+def test_numpy_labels(labels):
+    assert build(FRAME, labels={"tier": labels}).buyers.labels == {"tier": ["1", "2", "1"]}
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["x", float("nan"), "y"],
+        pandas.Series(["x", None, "y"]),
+        pandas.Series([1, None, 2], dtype="Int64"),
+        pandas.Categorical(["x", None, "y"]),
+        np.ma.masked_equal([1, 0, 2], 0),
+    ],
+)
+def test_a_missing_label_is_not_a_segment(labels):
+    with pytest.raises(mechsolve.InputError, match="entry 2 of 'tier' is missing"):
+        build(FRAME, labels={"tier": labels})
