@@ -34,7 +34,7 @@ def delimited_rows(text: str, wanted: Sequence[str], keys: ReadingKeys) -> tuple
         return found, len(head[top]) if head else 0
 
     if declared := re.match(r'"?sep=([,;\t|])"?.*\n', text):
-        text, delimiter = "\n" + text[declared.end() :], declared[1]
+        text, delimiter = text[declared.end() :], declared[1]  # Excel neither shows nor counts that line
     else:
         # A lone column comes first, so that its decimal commas are not taken for delimiters.
         delimiter = max((_NO_DELIMITER, "\t", ";", ",", "|"), key=merit)

@@ -64,6 +64,8 @@ def read_queries(path: Path, sellers: tuple[str, ...], options: dict[str, Any]) 
     notes = reading_notes(str(path), sheet, table)
     if absent := [name for j, name in enumerate(sellers) if j not in offers.present]:
         notes.append(f"{path} has no columns for {listed(absent)}, which is read as no offer.")
+    if len(prices) > 1 and (idle := [sellers[j] for j in offers.present if np.isnan(prices[:, j]).all()]):
+        notes.append(f"{path} has no price at all for {listed(idle)}, which is read as no offer.")
     prices[np.isnan(prices)] = np.inf
     return Queries(values, prices, signals, table.row_numbers.tolist(), table.dropped, notes)
 

@@ -1,6 +1,7 @@
 """The `where` key: only the rows whose cells hold given entries."""
 
 import datetime
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -30,6 +31,9 @@ def select(sheet: Sheet, where: dict[str, list[Any]], decimal: str | None) -> tu
             notes.append(f"has no row with {listed(absent)} in '{name}'.")
         notes += [f"has {listed(own)} in '{name}', and all were kept." for own in found if len(own) > 1]
         chosen = {text for own in found for text in own}
+        bare = set(map(_bare, chosen)) - {""}
+        if close := [text for text in distinct[:1_000] if text not in chosen and _bare(text) in bare]:
+            notes.append(f"also has '{close[0]}' in '{name}', which `where` left out.")
         if "" not in chosen and (blank := texts.count("")):
             first = sheet.place(texts.index(""))
             notes.append(f"has no '{name}' in {first}{f' and {blank - 1} more' * (blank > 1)}, which `where` left out.")
@@ -43,6 +47,12 @@ def _text(cell: Any) -> str:
     """A date is the same whether or not it was saved with a time of midnight."""
     text = cell_text(cell)
     return text.removesuffix(" 00:00:00") if isinstance(cell, datetime.date) or text[4:5] == "-" else text
+
+
+def _bare(text: str) -> str:
+    """The letters alone, without accents. Entries with digits are left to differ."""
+    letters = (c for c in unicodedata.normalize("NFKD", text.casefold()) if c.isalpha())
+    return "" if any(map(str.isdigit, text)) else "".join(letters)
 
 
 def _spellings(entry: Any, texts: Iterable[str], decimal: str | None) -> list[str]:

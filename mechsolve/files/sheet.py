@@ -117,6 +117,9 @@ def sheet_of(source: Source, wanted: Sequence[str], keys: ReadingKeys) -> Iterat
             raise error
         yield sheet
     except InputError as error:
+        found, top = find_header(source.rows, wanted) if keys.skip and not keys.transpose else (0, 0)
+        if top + 1 in keys.skip and found > find_header(rows, wanted)[0]:
+            raise InputError(f"`skip` leaves out the header, in row {top + 1}", "Check the row numbers.") from None
         raise (None if keys.long else other_shape(rows, wanted, keys.transpose)) or error from None
 
 

@@ -113,7 +113,8 @@ def identified(
     row = int(named.argmin())
     if keys.missing != "drop" or not named.any():
         place = sheet.cell_place(row, shape.product if buyers[row] else " or ".join(shape.buyer))
-        raise InputError(f"{place} is empty or N/A", 'Fill it in, or set missing = "drop" to leave such rows out.')
+        remedy = f"If the row is a total or a heading, set {sheet.skipping([sheet.numbers[row]])}. Otherwise fill it in"
+        raise InputError(f"{place} is empty or N/A", f'{remedy}, or set missing = "drop" to leave such rows out.')
     notes.append(f"names no buyer or no product in {(~named).sum()} of its rows, from {sheet.place(row)}: dropped.")
     kept = np.flatnonzero(named)
     return sheet.only(named), [buyers[k] for k in kept], [items[k] for k in kept]

@@ -112,6 +112,10 @@ def test_rows_that_are_filtered_out_are_not_read_but_settle_the_decimal_mark(rea
     assert "no 'size' in row 5" in instance.notes[0]
 
 
+def test_where_notes_a_near_spelling_that_it_left_out(read):
+    assert "also has 'large.'" in read(BIDS + "large.,2024,1\n", ["bid"], where={"size": "large"}).notes[0]
+
+
 def test_where_finds_dates_and_flags(read):
     table = pandas.DataFrame({"day": pandas.to_datetime(["2024-01-02", "2024-01-03"]), "won": [True, False]})
     table["bid"] = [Decimal("1.5"), Decimal(2)]
@@ -184,6 +188,7 @@ THREE_COLUMNS = "id,item,wtp\n1,basic,7\n1,deluxe,6\n2,basic,8\n2,deluxe,2\n"
         (WIDE, {"where": {"twn": "a"}}, "no column 'twn'"),
         (WIDE, {"where": {"town": "a", "n": 3}}, "together"),
         (WIDE, {"where": {"town": []}}, "cannot be looked for"),
+        (WIDE, {"skip": [1]}, "leaves out the header"),
         (WIDE, {"skip": [0]}, "not the number of a row"),
         (WIDE, {"skip": ["B"]}, "not transposed"),
         (WIDE, {"last_row": 1}, "no rows below its header"),
