@@ -31,7 +31,7 @@ def solve(
         solutions = [pipeline.solve(own, **job.solving, progress=lambda gap: tell(f"gap {gap:.1e}")) for own in markets]
         tell("saving")
         solutions[0].save(folder, report)
-    summary, *earlier = (solution._summary for solution in solutions)
+    summary, *earlier = (solution.summary for solution in solutions)
     status = exit_status([outcome(own) for own in (summary, *earlier)])
     before = {"before": {key: earlier[0][key] for key in PAYOFFS}} if earlier else {}
     return Reply(summary | before, screen, status, folder)

@@ -1,17 +1,17 @@
 """Array types, and the array operations that several layers need."""
 
+import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mechsolve.core import limits
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-
-# glibc hands freed memory back to the system until it has seen one large block freed, so every chunk of a
-# long loop would fault its pages in afresh. This block, never touched, makes large tables twice as fast.
-np.empty(4_000_000)
 
 
 def label_rows(table: NDArray) -> tuple[Ints, Ints]:
@@ -33,6 +33,25 @@ def in_order(given: Any, names: Sequence[str]) -> Any:
     if not hasattr(given, "keys") or set(given.keys()) != set(names):
         return given
     return np.array([given[name] for name in names]).T
+
+
+@cache
+def gauss(count: int) -> tuple[Floats, Floats]:
+    """Gauss-Legendre points and weights on [0, 1]."""
+    points, weights = np.polynomial.legendre.leggauss(count)
+    return (points + 1) / 2, weights / 2
+
+
+def product_rows(sizes: Sequence[int]) -> list[Ints]:
+    """The index along each axis of a product, in row-major order. Works past numpy's 64 axes."""
+    total = math.prod(sizes)
+    limits.require_scenarios(total, len(sizes))
+    flat = np.arange(total)
+    return [flat // math.prod(sizes[axis + 1 :]) % size for axis, size in enumerate(sizes)]
+
+
+def nearest(ascending: Floats, x: Floats) -> Ints:
+    return np.searchsorted((ascending[:-1] + ascending[1:]) / 2, x, side="left")
 
 
 def sum_by(labels: NDArray, amounts: NDArray, size: int = 0) -> Floats:

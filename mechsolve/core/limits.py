@@ -27,3 +27,8 @@ def require_at_most(size: int, limit: int, what: str, remedy: str) -> None:
         digits = int(size.bit_length() * 0.30103)
         shown = f"{size:,}" if digits < 16 else f"about 1e{digits}"
         raise InputError(f"too large: {shown} {what}, and the limit is {limit:,}", remedy)
+
+
+def require_scenarios(count: int, sellers: int) -> None:
+    what = "entries in the joint table of values and signals (scenarios × sellers)"
+    require_at_most(count * sellers, SCENARIO_VALUES, what, "Lower grid.values, or use fewer rows.")

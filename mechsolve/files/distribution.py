@@ -12,7 +12,7 @@ from mechsolve.files.data import DataReader
 from mechsolve.files.schema import under
 from mechsolve.files.table_keys import ColumnKeys
 from mechsolve.market.distributions import Continuous, Distribution, Finite, Minimum, Mixture
-from mechsolve.market.families import settle
+from mechsolve.market.families import checked_parameters
 
 _FORMS = ("dist", "points", "mixture", "min_of", "file", "observations")
 
@@ -92,7 +92,7 @@ def _named(given: dict[str, Any]) -> Distribution:
     for key, value in parameters.items():
         with under(key):
             parameters[key] = schema.number(value)
-    return Continuous(family, *settle(family, parameters))
+    return Continuous(family, *checked_parameters(family, parameters))
 
 
 def _unfreeze(frozen: Any) -> tuple[str, dict[str, Any]]:

@@ -4,18 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.core import limits
-from mechsolve.core.arrays import Floats
+from mechsolve.core import limits, tolerances
 from mechsolve.core.errors import InputError, suggest
 from mechsolve.files import schema
-from mechsolve.files.buyers import read_buyers
 from mechsolve.files.distribution import Reader
 from mechsolve.files.schema import under
-from mechsolve.files.table_keys import ColumnKeys
-from mechsolve.market.instance import Buyers, GridSettings, Instance, Seller, Signal, Source
+from mechsolve.files.values import ValuesTable, model_named
+from mechsolve.market.distributions import Distribution
+from mechsolve.market.instance import GridSettings, Instance, Seller, Signal, Source, require_accuracy
 from mechsolve.market.objective import Objective
-
-_VALUE_FORMS = ("common", "rows", "file", "correlation")
+from mechsolve.market.regimes import REGIMES
+from mechsolve.market.values import ValueModel
 
 
 def interpret(source: Source, default_name: str) -> Instance:
@@ -31,88 +30,81 @@ def _instance(source: Source, default_name: str) -> Instance:
         raise InputError(f"format {stated} is newer than this release reads ({schema.FORMAT})", "Upgrade mechsolve.")
     keys = schema.read(schema.InstanceKeys, source.document)
     reader = Reader(source.folder)
+    if not 0 <= keys.commission < 1:
+        raise InputError(f"commission = {keys.commission:g} is outside [0, 1)", "Write 15% as 0.15.")
     with under("objective"):
-        objective = _objective({} if keys.objective is None else keys.objective)
+        objective = _objective({} if keys.objective is None else keys.objective, keys.commission)
     with under("grid"):
-        grid = GridSettings(**dict(schema.read(schema.GridKeys, {} if keys.grid is None else keys.grid)))
-    with under("values"):
-        form = None if keys.values is None else schema.choose_form(schema.require_table(keys.values), _VALUE_FORMS)
-    sellers, counts = _sellers(keys.sellers, reader, own_values=form in (None, "correlation"))
-
+        grid = _grid({} if keys.grid is None else keys.grid)
+    model = model_named(keys.values)
+    sellers, own, loadings, entries = _sellers(keys.sellers, reader, model)
     wanted = sorted({seller.signal.column for seller in sellers if seller.signal.column is not None})
-    common = buyers = correlation = None
-    with under("values"):
-        if form == "correlation":
-            given = schema.read(schema.CorrelationKeys, keys.values).correlation
-            with under("correlation"):
-                correlation = _correlation(given, len(sellers))
-        elif form == "common":
-            given = schema.read(schema.CommonKeys, keys.values).common
-            with under("common"):
-                if wanted and isinstance(given, dict) and "file" in given:
-                    amounts, weights, labels = reader.column(schema.read(ColumnKeys, given), wanted)
-                    buyers = Buyers(np.repeat(amounts[:, None], len(sellers), axis=1), weights, labels)
-                else:
-                    common = reader.distribution(given)
-        elif form is not None:
-            buyers = Buyers(*read_buyers(keys.values, reader, [seller.name for seller in sellers], counts, wanted))
+    names = [seller.name for seller in sellers]
+    values = model.stated(ValuesTable(keys.values, reader, names, entries, wanted, own, loadings))
     for column in wanted:
-        if buyers is None or column not in buyers.labels:
+        if column not in values.labels:
             remedy = "Give the buyers as a file under [values], or use a signal with cuts."
             raise InputError(f"signal: there is no table of buyers with a column '{column}'", remedy)
-    name = keys.name or default_name
+    notes = tuple(dict.fromkeys(reader.notes))
     return Instance(
-        name,
-        sellers,
-        objective,
-        grid,
-        keys.gatekeeping,
-        common,
-        buyers,
-        correlation,
-        source,
-        tuple(dict.fromkeys(reader.notes)),
+        keys.name or default_name, sellers, values, objective, grid, REGIMES[keys.gatekeeping], source, notes
     )
 
 
-def _objective(given: Any) -> Objective:
+def _grid(given: Any) -> GridSettings:
+    keys = schema.read(schema.GridKeys, given)
+    if keys.accuracy is not None:
+        require_accuracy(keys.accuracy)
+    return GridSettings(**dict(keys), named="costs" in given or "values" in given or keys.scheme == "points")
+
+
+def _objective(given: Any, commission: float) -> Objective:
     keys = schema.read(schema.ObjectiveKeys, given)
-    weighted = keys.buyer is not None or keys.seller is not None
+    weights = (keys.buyer, keys.seller, keys.platform)
+    weighted = any(weight is not None for weight in weights)
     if (keys.alpha is not None) + (keys.seller_share is not None) + weighted > 1:
-        raise InputError("it is stated in more than one way", "Keep one of alpha, lambda, or buyer and seller.")
+        raise InputError(
+            "it is stated in more than one way", "Keep one of alpha, lambda, or buyer, seller and platform."
+        )
     if weighted:
-        if keys.buyer is None or keys.seller is None:
+        if keys.platform is None and (keys.buyer is None or keys.seller is None):
             raise InputError("one of the weights is missing", "Give both buyer and seller.")
-        if max(abs(keys.buyer), abs(keys.seller)) < 1e-100:
+        objective = Objective(keys.buyer or 0.0, keys.seller or 0.0, keys.platform or 0.0, commission)
+        if objective.size < tolerances.SMALLEST_AMOUNT:
             raise InputError("both weights are zero", "Give buyer or seller a weight.")
-        return Objective(keys.buyer, keys.seller)
+        return objective
     if keys.seller_share is not None:
         if not 0 <= keys.seller_share <= 1:
             raise InputError(
                 f"lambda = {keys.seller_share:g} is outside [0, 1]", "For other weights use buyer and seller."
             )
-        return Objective.from_lambda(keys.seller_share)
+        return Objective.from_lambda(keys.seller_share, commission)
     if keys.alpha is not None and keys.alpha < 0:
         raise InputError(f"alpha = {keys.alpha:g} is negative", "To favour sellers use lambda, or buyer and seller.")
-    return Objective.from_alpha(1.0 if keys.alpha is None else keys.alpha)
+    return Objective.from_alpha(1.0 if keys.alpha is None else keys.alpha, commission)
 
 
 def _sellers(
-    entries: list[Any], reader: Reader, own_values: bool
-) -> tuple[tuple[Seller, ...], list[tuple[str | None, int]]]:
+    given: list[Any], reader: Reader, model: type[ValueModel]
+) -> tuple[tuple[Seller, ...], tuple[Distribution | None, ...], tuple[float | None, ...], list[tuple[str | None, int]]]:
+    """The sellers with their own values and loadings, copy by copy, and each entry's name and count."""
     sellers: list[Seller] = []
-    counts = []
-    for k, entry in enumerate(entries):
+    values: list[Distribution | None] = []
+    loadings: list[float | None] = []
+    entries = []
+    for k, entry in enumerate(given):
         with under(f"sellers.{k}"):
             keys = schema.read(schema.SellerKeys, entry)
             limits.require_at_most(len(sellers) + keys.count, limits.SELLERS, "sellers", "Lower `count`.")
-            if own_values == (keys.value is None):
-                problem = "'value' is missing" if own_values else "'value' is given here and in [values]"
+            if model.own_values == ("required" if keys.value is None else "refused"):
+                problem = "'value' is missing" if keys.value is None else "'value' is given here and in [values]"
                 raise InputError(problem, "Give each seller a value, or give one [values] table for all.")
+            if keys.loading is not None and not model.takes_loadings:
+                raise InputError("'loading' has no shared factor to load on", "Add `shared` under [values].")
             with under("cost"):
                 cost = reader.distribution(keys.cost)
             with under("value"):
-                value = reader.distribution(keys.value) if own_values else None
+                values += [None if keys.value is None else reader.distribution(keys.value)] * keys.count
             with under("signal"):
                 signal = _signal(keys.signal)
             for copy in range(1, keys.count + 1):
@@ -120,13 +112,14 @@ def _sellers(
                 name = keys.name if keys.name and keys.count == 1 else numbered
                 if name in (seller.name for seller in sellers):
                     raise InputError(f"two sellers are called '{name}'", "Give each her own name.")
-                sellers.append(Seller(name, cost, value, signal))
-            counts.append((keys.name, keys.count))
+                sellers.append(Seller(name, cost, signal))
+            loadings += [keys.loading] * keys.count
+            entries.append((keys.name, keys.count))
     names = [seller.name for seller in sellers]
     for seller in sellers:
         if seller.signal.of is not None and seller.signal.of not in names:
             raise InputError(f"signal.of: no seller is called '{seller.signal.of}'", suggest(seller.signal.of, names))
-    return tuple(sellers), counts
+    return tuple(sellers), tuple(values), tuple(loadings), entries
 
 
 def _signal(given: Any) -> Signal:
@@ -151,18 +144,3 @@ def _signal(given: Any) -> Signal:
             raise InputError(problem, "Give one row per interval: one more than there are cuts.")
         rows = tuple(tuple(schema.probabilities(row, len(row)).tolist()) for row in keys.likelihood)
     return Signal("cuts", tuple(keys.cuts.tolist()), rows, keys.of)
-
-
-def _correlation(given: Any, sellers: int) -> Floats | None:
-    if isinstance(given, list | tuple) or np.ndim(given) > 0:
-        matrix = schema.array(given, 2)
-    else:
-        matrix = np.where(np.eye(sellers, dtype=bool), 1.0, schema.number(given))
-    if matrix.shape != (sellers, sellers):
-        raise InputError(f"the matrix is {matrix.shape[0]} × {matrix.shape[1]}", f"Make it {sellers} × {sellers}.")
-    if np.abs(matrix - matrix.T).max() > 1e-12 or np.abs(np.diag(matrix) - 1).max() > 1e-12:
-        raise InputError("this is not a correlation matrix", "Make it symmetric, with ones on the diagonal.")
-    if (least := np.linalg.eigvalsh(matrix)[0]) < -1e-10:
-        problem = f"impossible correlations: the matrix is not positive semidefinite (eigenvalue {least:.3g})"
-        raise InputError(problem, f"Weaken them; one number for all pairs must lie in [{-1 / (sellers - 1):.3g}, 1].")
-    return None if np.array_equal(matrix, np.eye(sellers)) else matrix

@@ -15,9 +15,11 @@ from mechsolve.files.document import interpret
 from mechsolve.files.schema import FORMAT
 from mechsolve.files.text import GUESS_NOTE, decode, is_guessed, read_bytes
 from mechsolve.market.instance import Instance, Signal, Source
+from mechsolve.market.values.table import Table
 
 _PACKAGE = Path(__file__).parents[1]
 _INLINE_ROWS = 1_000
+_WEIGHTS = ("buyer", "seller", "platform")
 
 
 def bundled() -> dict[str, Path]:
@@ -34,7 +36,15 @@ def starter() -> bytes:
 def load(path: str | Path, changes: Mapping[str, Any] | None = None) -> Instance:
     """Read an instance from a TOML file, or by the name of a bundled one.
 
-    `changes` overrides keys by their dotted paths, as in `{"objective.alpha": 0.5, "sellers.0.count": 3}`.
+    Args:
+        path: A file, or a name that `mechsolve list` shows.
+        changes: Keys to override, by their dotted paths, as in `{"objective.alpha": 0.5, "sellers.0.count": 3}`.
+
+    Returns:
+        The instance, with its data read.
+
+    Raises:
+        InputError: The file, a key or a table is wrong. The message names the place and a remedy.
     """
     file, known = Path(path), bundled()
     if str(path) in known and not file.is_file():
@@ -69,15 +79,33 @@ def build(
     grid: Mapping[str, Any] | None = None,
     gatekeeping: bool = True,
     name: str = "market",
+    commission: float = 0.0,
 ) -> Instance:
     """Make an instance from Python objects, under the keys of an instance file.
 
     A distribution may also be a frozen scipy distribution, `{"dist": frozen, "low": ..., "high": ...}` to cut
     one off, or a one-dimensional array of observations. `rows` may be an (N, J) array or a DataFrame.
+
+    Args:
+        sellers: One mapping for each `[[sellers]]` entry.
+        values: The `[values]` table. Without it, each seller's `value` is an independent draw.
+        objective: `alpha`, `lambda`, or weights on `buyer`, `seller` and `platform`. The default is buyer surplus.
+        grid: The `[grid]` table. Without it, cells are placed as the market needs.
+        gatekeeping: Whether the buyer can buy only what is recommended.
+        name: A title.
+        commission: The share of each price that the platform keeps.
+
+    Returns:
+        The instance.
+
+    Raises:
+        InputError: A key or its value is wrong. The message names the place and a remedy.
     """
     parts = {"sellers": sellers, "values": values, "objective": objective, "grid": grid}
     document = {key: _copied(part) for key, part in parts.items() if part is not None}
-    return interpret(Source(document | {"gatekeeping": gatekeeping, "name": name}, Path.cwd(), ""), name)
+    return interpret(
+        Source(document | {"gatekeeping": gatekeeping, "name": name, "commission": commission}, Path.cwd(), ""), name
+    )
 
 
 def revise(instance: Instance, changes: Mapping[str, Any]) -> Instance:
@@ -96,22 +124,18 @@ def parse_setting(text: str) -> Any:
 
 def describe(instance: Instance) -> dict[str, Any]:
     """The instance as a document that needs no other file, with every default and every copy spelled out."""
+    values, own = instance.values.describe()
     sellers = [
-        {"name": seller.name, "cost": seller.cost.describe()}
-        | ({"value": seller.value.describe()} if seller.value else {})
-        | {"signal": _describe_signal(seller.signal)}
-        for seller in instance.sellers
+        {"name": seller.name, "cost": seller.cost.describe(), **keys, "signal": _describe_signal(seller.signal)}
+        for seller, keys in zip(instance.sellers, own, strict=True)
     ]
-    document: dict[str, Any] = {"format": FORMAT, "name": instance.name, "gatekeeping": instance.gatekeeping}
-    document |= {"objective": asdict(instance.objective), "grid": asdict(instance.grid), "sellers": sellers}
-    if instance.common is not None:
-        document["values"] = {"common": instance.common.describe()}
-    elif instance.correlation is not None:
-        document["values"] = {"correlation": instance.correlation.tolist()}
-    elif (buyers := instance.buyers) is not None:
-        document["values"] = {"rows": buyers.rows, "probs": buyers.weights / buyers.weights.sum()}
-        document["values"] |= {"labels": buyers.labels} if buyers.labels else {}
-    return document
+    # Cells that the user did not name must stay unnamed, or they would no longer be refined.
+    unstated = {"named", *(() if instance.grid.named else ("costs", "values"))}
+    grid = {key: value for key, value in asdict(instance.grid).items() if key not in unstated and value is not None}
+    document: dict[str, Any] = {"format": FORMAT, "name": instance.name, "gatekeeping": instance.regime.gatekeeping}
+    document |= {"commission": instance.commission} if instance.commission else {}
+    document |= {"objective": instance.objective.weights, "grid": grid, "sellers": sellers}
+    return document | ({} if values is None else {"values": values})
 
 
 def instance_files(instance: Instance) -> dict[str, bytes]:
@@ -129,15 +153,15 @@ def instance_files(instance: Instance) -> dict[str, bytes]:
 
     document = describe(instance)
     holders = [(seller, key) for seller in document["sellers"] for key in ("cost", "value")]
-    for holder, key in [*holders, (document.get("values", {}), "common")]:
+    for holder, key in [*holders, *((document.get("values", {}), key) for key in ("common", "shared"))]:
         if isinstance(data := holder.get(key), dict) and len(data.get("observations", ())) > _INLINE_ROWS:
             holder[key] = set_aside([key], np.column_stack([data["observations"], data["weights"]])) | {"column": key}
-    if instance.buyers is not None:
+    if isinstance(instance.values, Table):
         values = document["values"]
         rows, probs = values.pop("rows"), values.pop("probs")
         if len(rows) > _INLINE_ROWS:
             header = [f"value_{j + 1}" for j in range(rows.shape[1])]
-            values |= set_aside(header, np.column_stack([rows, instance.buyers.weights])) | {"columns": header}
+            values |= set_aside(header, np.column_stack([rows, instance.values.weights])) | {"columns": header}
         else:
             values |= {"rows": rows.tolist(), "probs": probs.tolist()}
     return {"instance.toml": tomli_w.dumps(document).encode(errors="replace"), **files}
@@ -158,14 +182,16 @@ def _copied(given: Any) -> Any:
 
 def _changed(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     document = _copied(document) if changes else document
-    forms = {key.replace("buyer", "seller") for key in changes if key.startswith("objective.")}
+    forms = {
+        key.replace("buyer", "seller").replace("platform", "seller") for key in changes if key.startswith("objective.")
+    }
     if len(forms) > 1:
         raise InputError("the objective is set in more than one way", "Keep one of alpha, lambda, or buyer and seller.")
     for path, value in changes.items():
         steps = path.replace("[", ".").replace("]", "").split(".")
         if steps[0] == "objective" and len(steps) == 2 and isinstance(document.get("objective"), dict):
             # The three ways to state an objective exclude each other.
-            compatible = ("buyer", "seller") if steps[1] in ("buyer", "seller") else ()
+            compatible = _WEIGHTS if steps[1] in _WEIGHTS else ()
             document["objective"] = {k: v for k, v in document["objective"].items() if k in compatible}
         try:
             limits.require_at_most(len(steps), 4 * limits.NESTING, "levels in the key", "Check the key.")
@@ -191,7 +217,7 @@ def _assign(holder: Any, steps: list[str], value: Any) -> None:
         chosen = list(range(len(holder)))
     elif step in numbers or step in names:
         chosen = [numbers.index(step) if step in numbers else names.index(step)]
-    elif len(holder) == 1 and step in ("count", "cost", "value", "signal"):
+    elif len(holder) == 1 and step in ("count", "cost", "value", "loading", "signal"):
         return _assign(holder[0], steps, value)
     else:
         raise InputError(f"there is no entry '{step}'", suggest(step, [*numbers, *map(str, filter(None, names)), "*"]))

@@ -18,9 +18,9 @@ def solution_files(solution: Solution) -> dict[str, bytes]:
     """The files of a result folder, by name, without the report."""
     rule = rule_file.to_document(solution.rule)
     files = {
-        summaries.FILE: json_bytes(solution._summary, indent=1),
+        summaries.FILE: json_bytes(solution.summary, indent=1),
         rule_file.FILE: json_bytes(rule),
-        record.FILE: json_bytes(solution._record() | {"rule_sha256": rule_file.fingerprint(rule)}),
+        record.FILE: json_bytes(solution.record() | {"rule_sha256": rule_file.fingerprint(rule)}),
         **instance_files(solution.instance),
     }
     for name in ["types", "interim", *["transaction_prices"] * solution.instance.segmented]:

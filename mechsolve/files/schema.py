@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, ValidationError
 
-from mechsolve.core import limits
+from mechsolve.core import limits, tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import InputError, suggest
 
@@ -99,6 +99,7 @@ class InstanceKeys(Keys):
     format: Whole = FORMAT
     name: Text | None = None
     gatekeeping: StrictBool = True
+    commission: Number = 0.0
     objective: Any = None
     grid: Any = None
     values: Any = None
@@ -110,6 +111,7 @@ class ObjectiveKeys(Keys):
     seller_share: Number | None = Field(None, alias="lambda")
     buyer: Number | None = None
     seller: Number | None = None
+    platform: Number | None = None
 
 
 class GridKeys(Keys):
@@ -118,6 +120,7 @@ class GridKeys(Keys):
     scheme: Literal["cells", "points"] = "cells"
     spacing: Literal["width", "mass"] = "width"
     value_edges: tuple[Number, ...] = ()
+    accuracy: Number | None = None
 
 
 class SellerKeys(Keys):
@@ -125,6 +128,7 @@ class SellerKeys(Keys):
     count: Whole = 1
     cost: Any
     value: Any = None
+    loading: Number | None = None
     signal: Any = "none"
 
 
@@ -151,14 +155,6 @@ class MixtureKeys(Keys):
 
 class MinimumKeys(Keys):
     min_of: list[Any] = Field(min_length=1)
-
-
-class CommonKeys(Keys):
-    common: Any
-
-
-class CorrelationKeys(Keys):
-    correlation: Any
 
 
 Model = TypeVar("Model", bound=Keys)
@@ -203,7 +199,7 @@ def choose_form(given: dict[str, Any], forms: tuple[str, ...]) -> str:
 
 def _remedy_for_key(key: str, model: type[Keys]) -> str:
     """A misplaced key gets its proper place, and a misspelt one the closest name."""
-    if key in ("gatekeeping", "format"):
+    if key in ("gatekeeping", "format", "commission"):
         return "It belongs at the top of the file, above every [section]."
     homes: dict[str, type[Keys]] = {"objective": ObjectiveKeys, "grid": GridKeys, "sellers.0": SellerKeys}
     for home, keys in homes.items() if model is InstanceKeys and key != "seller" else ():
@@ -236,7 +232,7 @@ def probabilities(given: Floats | None, count: int) -> Floats:
     """Checked probabilities for `count` outcomes; equal ones if none are given."""
     if given is None:
         return np.full(count, 1 / count)
-    if abs(weights(given, count).sum() - 1) > 1e-9:
+    if abs(weights(given, count).sum() - 1) > tolerances.PROBABILITY_SUM:
         remedy = 'Make them sum to 1; fractions in quotes, such as "1/3", are exact.'
         raise InputError(f"the probabilities sum to {given.sum():.10g}, not 1", remedy)
     return given

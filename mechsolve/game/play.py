@@ -1,6 +1,6 @@
-"""Play a rule as a pricing game, from the rule and the market alone.
+"""Play a policy as a pricing game, from the policy, the market and the sellers' strategies alone.
 
-Every seller type posts the price that the rule's menu assigns her, and the buyer follows the advice.
+Every seller type posts the price that her strategy names, and the buyer follows the advice.
 The result says what each earns, and the most that anyone could gain by doing otherwise.
 """
 
@@ -8,18 +8,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import ImpossibleRuleError
 from mechsolve.game import demand as demands
+from mechsolve.game import independence
+from mechsolve.game.choices import best_offer, buyer_gains, most_sales
 from mechsolve.game.demand import Demand
+from mechsolve.game.simulation import simulation_agrees
+from mechsolve.game.ungated import ungated_demand
 from mechsolve.grid.model import Grid
-from mechsolve.market.cells import Cells
-from mechsolve.rule.menus import Menu
-from mechsolve.rule.rule import Rule
+from mechsolve.market.values.scenarios import once_each
+from mechsolve.rule.policies import ScorePolicy
+from mechsolve.rule.policy import Policy
+from mechsolve.rule.strategies import Strategies
 
-TOLERANCE = 1e-7  # of the money scale
 _ENUMERATION_BUDGET = 30_000
-_SIMULATION_BUDGET = 3_000_000
+_FAR = 1e3  # money scales: where an endless cell is checked, since regret is linear that far out
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,7 @@ class Play:
     sellers: tuple[SellerPlay, ...]
     buyer_surplus: float
     seller_surplus: float
+    platform_revenue: float
     trade_probability: float
     seller_regret: float
     buyer_regret: float
@@ -48,157 +54,94 @@ class Play:
 
     @property
     def verified(self) -> bool:
-        calm = self.seller_regret <= self.tolerance and self.buyer_regret <= self.tolerance
-        return calm and self.simulation_agrees is not False
+        content = self.seller_regret <= self.tolerance and self.buyer_regret <= self.tolerance
+        return content and self.simulation_agrees is not False
 
 
-def play(rule: Rule, grid: Grid) -> Play:
-    _require_same_market(rule, grid)
-    small = rule.scores is None or demands.enumeration_size(rule, grid) <= _ENUMERATION_BUDGET
-    faced = _enumerate(rule, grid.as_joint()) if small else demands.by_independence(rule, grid)
+def play(policy: Policy, grid: Grid, strategies: Strategies) -> Play:
+    _require_same_market(policy, grid, strategies)
+    if isinstance(policy, ScorePolicy) and demands.enumeration_size(policy, grid, strategies) > _ENUMERATION_BUDGET:
+        looked_up = policy.catalogue.scenarios is not None
+        method, faced = (
+            "independence",
+            independence.by_independence(policy, grid.as_joint() if looked_up else grid, strategies),
+        )
+    else:
+        method, faced = "enumeration", _enumerate(policy, grid.as_joint(), strategies)
 
-    sellers, buyer_regret = [], 0.0
-    buyer_surplus = seller_surplus = trade_probability = 0.0
-    for j, seller in enumerate(grid.sellers):
-        rounds = [_respond(grid, seller.costs, *pair) for pair in zip(rule.kind(j).menus, faced[j], strict=True)]
-        own = SellerPlay(*np.stack([outcome for outcome, _, _ in rounds], axis=1))
-        sellers.append(own)
-        buyer_regret = max(buyer_regret, *(regret for _, _, regret in rounds))
-        buyer_surplus += float((seller.type_mass * [surplus for _, surplus, _ in rounds]).sum())
-        seller_surplus += float((seller.type_mass * own.profit).sum())
-        trade_probability += float((seller.type_mass * own.trade).sum())
+    def respond(j: int) -> tuple[SellerPlay, float, float]:
+        rounds = [_respond(grid, j, *pair) for pair in zip(strategies[j].prices, faced[j], strict=True)]
+        outcomes, surpluses, regrets = zip(*rounds, strict=True)
+        return (
+            SellerPlay(*np.stack(outcomes, axis=1)),
+            float((grid.sellers[j].type_mass * surpluses).sum()),
+            max(regrets),
+        )
+
+    sellers, surpluses, regrets = zip(*once_each(respond, range(len(faced)), lambda j: id(faced[j])), strict=True)
+
+    def totals(name: str) -> list[float]:
+        return [float((s.type_mass * getattr(own, name)).sum()) for s, own in zip(grid.sellers, sellers, strict=True)]
+
+    expected = [totals(name) for name in ("trade", "value", "revenue")]
     return Play(
-        tuple(sellers),
-        buyer_surplus,
-        seller_surplus,
-        trade_probability,
+        sellers,
+        sum(surpluses),
+        sum(totals("profit")),
+        grid.commission * sum(expected[2]),
+        sum(expected[0]),
         max(float(own.regret.max()) for own in sellers),
-        buyer_regret,
-        TOLERANCE * grid.money.scale,
-        "enumeration" if small else "independence",
-        None if small else simulation_agrees(rule, grid, sellers),
+        max(regrets),
+        tolerances.REGRET * grid.money.scale,
+        method,
+        None if method == "enumeration" else simulation_agrees(policy, grid, strategies, np.array(expected).T),
     )
 
 
-def _require_same_market(rule: Rule, grid: Grid) -> None:
-    same = rule.sellers == tuple(seller.name for seller in grid.sellers)
-    same = same and (rule.persuasion is None) == grid.gatekeeping
-    for j, seller in enumerate(grid.sellers if same else ()):
-        kind, close = rule.kind(j), 1e-9 * grid.money.scale
-        same = same and (len(kind.menus), len(kind.cost_low)) == seller.shape
-        same = same and np.allclose(
-            [kind.cost_low, kind.cost_high], [seller.costs.low, seller.costs.high], 1e-12, close
+def _require_same_market(policy: Policy, grid: Grid, strategies: Strategies) -> None:
+    same = len(strategies) == len(grid.sellers)
+    for seller, own in zip(grid.sellers, strategies if same else (), strict=False):
+        ends, close = [seller.costs.low, seller.costs.high], tolerances.PRICE_MATCH * grid.money.scale
+        same = (
+            same
+            and own.prices.shape == seller.shape
+            and np.allclose([own.low, own.high], ends, tolerances.ROUNDING, close)
         )
     if not same:
         raise ImpossibleRuleError("the rule was not made for this market's sellers and types", "Solve again.")
 
 
-def _enumerate(rule: Rule, grid: Grid) -> list[list[Demand]]:
-    if not grid.gatekeeping:
-        return [[_ungated_demand(rule, grid)]]
+def _enumerate(policy: Policy, grid: Grid, strategies: Strategies) -> list[list[Demand]]:
+    if not grid.regime.gatekeeping:
+        return [[ungated_demand(policy, grid, strategies)]]
     return [
         [
-            demands.enumerated(rule, grid, j, s, demands.trial_prices(menu, rule))
-            for s, menu in enumerate(rule.kind(j).menus)
+            demands.enumerated(policy, grid, strategies, j, s, demands.trial_prices(policy, grid, strategies, j, s))
+            for s in range(seller.shape[0])
         ]
-        for j in range(len(grid.sellers))
+        for j, seller in enumerate(grid.sellers)
     ]
 
 
-def _ungated_demand(rule: Rule, grid: Grid) -> Demand:
-    """Off the menu, demand is no step function: search a fine grid, and zoom in on each cost's best price."""
-    seller, money = grid.sellers[0], grid.money
-    lowest, highest = seller.value.min(), seller.value.max()
-    search, spacing = np.linspace(lowest, highest, 1_000, retstep=True)
-    search = np.append(search, [lowest - 1e-10 * money.scale, lowest - 2e-9 * money.scale])
-    found = [demands.enumerated(rule, grid, 0, 0, np.append(demands.trial_prices(rule.kind(0).menus[0], rule), search))]
-    costs = np.unique([seller.costs.low, seller.costs.high])
-    costs = costs[costs < highest]
-    latest = demands.enumerated(rule, grid, 0, 0, search)
-    for _ in range(4 if len(costs) else 0):
-        best = latest.prices[_best_offer(latest.prices, _sales(grid, latest), costs)[1]]
-        latest = demands.enumerated(rule, grid, 0, 0, np.unique(best[:, None] + spacing * np.linspace(-1, 1, 9)))
-        found.append(latest)
-        spacing /= 4
-    return Demand(
-        *(np.concatenate([getattr(part, name) for part in found]) for name in ("prices", "recommended", "value"))
-    )
-
-
-def _gains(grid: Grid, demand: Demand) -> tuple[Floats, Floats]:
-    """The buyer's expected gain from a purchase after "buy", and after "do not buy" if the gate is open."""
-    net_price = demand.prices - grid.money.origin
-    advised = demand.value - net_price * demand.recommended
-    if grid.gatekeeping:
-        return advised, np.zeros_like(advised)
-    seller = grid.sellers[0]
-    return advised, seller.weight @ (seller.value - grid.money.origin) - net_price - advised
-
-
-def _sales(grid: Grid, demand: Demand) -> Floats:
-    """The most that a deviating seller can sell: after "buy", and after "do not buy" if the buyer would defy it."""
-    defiant = _gains(grid, demand)[1] > 1e-2 * TOLERANCE * grid.money.scale
-    return np.where(defiant, 1.0, demand.recommended)
-
-
-def _best_offer(prices: Floats, sales: Floats, costs: Floats) -> tuple[Floats, np.ndarray]:
-    """max_p (p − c)·sales(p) for each cost, and where it is attained."""
-    sales = np.where(sales > 0, sales, 0.0)
-    # Of several prices that sell equally, only the highest can be best.
-    order = np.lexsort((-prices, -sales))
-    useful = order[np.append(True, prices[order][1:] > np.maximum.accumulate(prices[order])[:-1])]
-    useful = np.append(useful, np.argmin(sales))
-    step = max(2_000_000 // len(useful), 1)
-    best = np.concatenate(
-        [
-            ((prices[useful] - costs[k : k + step, None]) * sales[useful]).argmax(axis=1)
-            for k in range(0, len(costs), step)
-        ]
-    )
-    return (prices[useful[best]] - costs) * sales[useful[best]], useful[best]
-
-
-def _respond(grid: Grid, costs: Cells, menu: Menu, demand: Demand) -> tuple[Floats, Floats, float]:
+def _respond(grid: Grid, j: int, price: Floats, demand: Demand) -> tuple[Floats, Floats, float]:
     """One signal's rows of a SellerPlay, the buyer's surplus by type, and her regret."""
-    active = menu.posted < len(menu.prices)
-    advised, unadvised = _gains(grid, demand)
-    price = menu.type_prices
-    paid = np.where(active, price, 0.0)
-    trade, value, surplus = (array[menu.posted] * active for array in (demand.recommended, demand.value, advised))
+    costs, kept, active = grid.sellers[j].costs, 1 - grid.commission, price < np.inf
+    advised, unadvised = buyer_gains(grid, j, demand)
+    posted, paid = demand.at(np.where(active, price, demand.prices[0])), np.where(active, price, 0.0)
+    trade, value, surplus = (array[posted] * active for array in (demand.recommended, demand.value, advised))
     # Profit is linear in cost and the best deviation convex, so a cell's worst regret is at one of its ends.
-    ends, index = np.unique([costs.low, costs.high], return_inverse=True)
-    best = np.maximum(_best_offer(demand.prices, _sales(grid, demand), ends)[0], 0)[index.reshape(2, -1)]
-    regret = np.maximum((best - (paid - [costs.low, costs.high]) * trade).max(axis=0), 0)
-    on_path = np.maximum(-advised, 0)[: len(menu.prices)] + np.maximum(unadvised, 0)[: len(menu.prices)]
-    outcome = [price, trade, value + grid.money.origin * trade, paid * trade, (paid - costs.mean) * trade, regret]
+    ends = np.array([costs.low, costs.high])
+    ends = np.where(np.isfinite(ends), ends, costs.mean + np.sign(ends) * _FAR * grid.money.scale)
+    distinct, index = np.unique(ends, return_inverse=True)
+    best = np.maximum(best_offer(kept * demand.prices, most_sales(grid, j, demand), distinct)[0], 0)
+    regret = np.maximum((best[index.reshape(2, -1)] - (kept * paid - ends) * trade).max(axis=0), 0)
+    on_path = (np.maximum(-advised, 0) + np.maximum(unadvised, 0))[posted[active]]
+    outcome = [
+        price,
+        trade,
+        value + grid.money.origin * trade,
+        paid * trade,
+        (kept * paid - costs.mean) * trade,
+        regret,
+    ]
     return np.array(outcome), surplus, float(on_path.max(initial=0))
-
-
-def simulation_agrees(rule: Rule, grid: Grid, sellers: list[SellerPlay]) -> bool:
-    """Whether seeded draws through `recommend` match each seller's computed sales, value and revenue."""
-    random = np.random.default_rng(0)
-    count = int(np.clip(_SIMULATION_BUDGET // demands.query_cost(rule), 500, 10_000))
-    scenarios = grid.draw_scenarios(random, count)
-    prices = np.column_stack(
-        [
-            own.price[seller.signal[rows], random.choice(len(seller.costs), count, p=seller.costs.mass)]
-            for seller, own, rows in zip(grid.sellers, sellers, scenarios, strict=True)
-        ]
-    )
-    shares = demands.ask(rule, grid, scenarios, prices)
-    for j, (seller, own) in enumerate(zip(grid.sellers, sellers, strict=True)):
-        offered, trade = own.price[np.isfinite(own.price)], (seller.type_mass * own.trade).sum()
-        checks = [(np.ones(count), trade, 0.0, 1.0)]
-        checks.append(
-            (seller.value[scenarios[j]], (seller.type_mass * own.value).sum(), seller.value.min(), seller.value.max())
-        )
-        if len(offered):
-            checks.append((prices[:, j], (seller.type_mass * own.revenue).sum(), offered.min(), offered.max()))
-        for amounts, expected, low, high in checks:
-            width = max(high - low, 1e-6 * grid.money.scale)
-            mean = (expected - low * trade) / width
-            drawn = (shares[:, j] * (np.minimum(amounts, high) - low) / width).mean()
-            # Bernstein's inequality for a variable in [0, 1]: a false alarm has probability under e^−20.
-            if abs(drawn - mean) > np.sqrt(40 * max(mean * (1 - mean), 0) / count) + 14 / count:
-                return False
-    return True

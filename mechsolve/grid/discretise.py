@@ -1,130 +1,104 @@
-"""From an instance to its grid."""
-
-from dataclasses import replace
+"""From an instance and its partition to the grid."""
 
 import numpy as np
 
-from mechsolve.core.arrays import Floats, label_rows, sum_by
+from mechsolve.core import tolerances
+from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import InputError
 from mechsolve.core.money import Money
-from mechsolve.grid.copula import copula_table
-from mechsolve.grid.model import Grid, SellerGrid, product_rows
-from mechsolve.grid.signals import add_signals, signalled
-from mechsolve.grid.size import require_modest, require_types
-from mechsolve.grid.symmetry import equalise, find_groups
-from mechsolve.market.cells import NEGLIGIBLE_MASS, Cells, group, partition
-from mechsolve.market.distributions import Distribution
-from mechsolve.market.instance import Buyers, Instance
+from mechsolve.grid.joint import equalise, multiply_out
+from mechsolve.grid.model import Grid
+from mechsolve.grid.partition import Partition
+from mechsolve.grid.placement import place
+from mechsolve.grid.seller import SellerGrid
+from mechsolve.grid.signals import add_signals
+from mechsolve.grid.size import require_types
+from mechsolve.grid.symmetry import find_groups
+from mechsolve.market.cells import Cells
+from mechsolve.market.instance import Instance
+from mechsolve.market.values.base import FOR_SOLVING, Quadrature
+from mechsolve.market.values.scenarios import Conditional, Joint, once_each
+from mechsolve.market.values.table import Table
 
-_UNCUT = Cells(*np.empty((4, 0)))
+_SMALL_TABLE = 8_000  # entries: up to here a factor is multiplied out, which gives exact means in every scenario
+_TAIL = 0.01  # the money scale leaves out this much of an endless tail
 
 
-def discretise(instance: Instance) -> Grid:
-    require_modest(instance)
-    columns: dict[str, np.ndarray] = {}
-    if instance.buyers is not None:
-        sellers, columns = _tabled_values(instance, instance.buyers)
+def discretise(instance: Instance, partition: Partition | None = None, quadrature: Quadrature = FOR_SOLVING) -> Grid:
+    partition = partition or place(instance)
+    model = instance.values
+    if isinstance(model, Table):
+        model = model.keeping({s.signal.column for s in instance.sellers if s.signal.column is not None})
+    values, costs = model.cut(partition.value_edges, quadrature), _cost_types(instance, partition)
+    factor, labels, binned = None, {}, False
+    if isinstance(values, Joint):
+        sellers, joint, labels, binned = _on_rows(instance, costs, values), True, values.labels, values.binned
     else:
-        sellers = _distributed_values(instance)
-    joint = len(sellers) == 1 or instance.sellers[0].value is None or instance.correlation is not None
-    sellers, joint = add_signals(instance, sellers, joint, columns)
-
-    cut: dict[tuple[int, bytes], Cells] = {}
-    costs = []
-    for seller, own in zip(instance.sellers, sellers, strict=True):
-        pins = _cost_pins(instance, seller.cost, own)
-        key = (id(seller.cost), pins.tobytes())
-        if key not in cut:
-            cut[key] = _cost_types(instance, seller.cost, pins)
-        costs.append(cut[key])
-    sellers = tuple(replace(seller, costs=own) for seller, own in zip(sellers, costs, strict=True))
+        sellers, joint = _given_nodes(instance, costs, values), len(costs) == 1
+        factor = values.weights if len(values.weights) > 1 and not joint else None
+        small = values.scenario_count * len(costs) <= _SMALL_TABLE
+        if any(instance.signalled(j) != j for j in range(len(costs))) or (factor is not None and small):
+            sellers, joint, binned, factor = multiply_out(sellers, factor), True, factor is not None, None
+    sellers = add_signals(instance, sellers, joint, labels)
     require_types(sum(seller.shape[0] * seller.shape[1] for seller in sellers))
 
     money = _money(sellers)
     groups = find_groups(sellers, joint, money)
-    if instance.correlation is not None:
-        sellers = equalise(sellers, groups)
-    return Grid(sellers, joint, groups, money, instance.gatekeeping)
+    sellers = equalise(sellers, groups) if binned else sellers
+    error = values.error if isinstance(values, Conditional) else 0.0
+    return Grid(sellers, joint, groups, money, instance.regime, partition, instance.commission, factor, binned, error)
 
 
-def _tabled_values(instance: Instance, buyers: Buyers) -> tuple[tuple[SellerGrid, ...], dict[str, np.ndarray]]:
-    possible = buyers.weights > NEGLIGIBLE_MASS * buyers.weights.sum()
-    texts = {name: np.array(column)[possible] for name, column in buyers.labels.items()}
-    used = sorted({s.signal.column for s in instance.sellers if s.signal.column is not None})
-    rows = buyers.rows[possible]
-    labels, first = label_rows(np.column_stack([rows, *(np.unique(texts[n], return_inverse=True)[1] for n in used)]))
-    weight = sum_by(labels, buyers.weights[possible] / buyers.weights.sum())
-    silent = np.zeros(len(first), dtype=np.int64)
-    sellers = tuple(
-        SellerGrid(seller.name, _UNCUT, weight, value, np.unique(value, return_inverse=True)[1], silent)
-        for seller, value in zip(instance.sellers, rows[first].T.copy(), strict=True)
+def _cost_types(instance: Instance, partition: Partition) -> list[tuple[Cells, Cells]]:
+    def cut(j: int) -> tuple[Cells, Cells]:
+        cells = partition.cuts[j].cost_cells(instance.sellers[j].cost)
+        cells = cells.as_points() if instance.grid.scheme == "points" else cells
+        kept = 1 - instance.commission
+        return cells, Cells(cells.low / kept, cells.high / kept, cells.mass, cells.mean / kept)
+
+    return once_each(
+        cut, range(len(partition.cuts)), lambda j: (id(instance.sellers[j].cost), partition.cuts[j].cost_key)
     )
-    return sellers, {name: texts[name][first] for name in used}
 
 
-def _distributed_values(instance: Instance) -> tuple[SellerGrid, ...]:
-    marginals = [value for seller in instance.sellers if (value := seller.value or instance.common)]
-    cut: dict[tuple[int, tuple[float, ...]], Cells] = {}
-    cells, sellers = [], []
-    for j, (seller, marginal) in enumerate(zip(instance.sellers, marginals, strict=True)):
-        watchers = [s for k, s in enumerate(instance.sellers) if instance.common or signalled(instance, k) == j]
-        pins = {edge for watcher in watchers for edge in watcher.signal.cuts}.union(instance.grid.value_edges)
-        key = (id(marginal), tuple(sorted(pins)))
-        if key not in cut:
-            cut[key] = partition(marginal, instance.grid.values, key[1], instance.grid.spacing)
-        own = cut[key]
-        level = np.arange(len(own))
-        bins = own if marginal.has_density else None
-        cells.append(own)
-        sellers.append(SellerGrid(seller.name, _UNCUT, own.mass, own.mean, level, 0 * level, value_cells=bins))
-    if instance.correlation is None:
-        return tuple(sellers)
+def _on_rows(instance: Instance, costs: list[tuple[Cells, Cells]], values: Joint) -> tuple[SellerGrid, ...]:
+    silent = np.zeros(len(values.weights), dtype=np.int64)
+    return tuple(
+        SellerGrid(seller.name, *cost, values.weights, value, level, silent, value_cells=cells)
+        for seller, cost, value, level, cells in zip(
+            instance.sellers, costs, values.values, values.levels, values.cells, strict=True
+        )
+    )
 
-    levels = product_rows([len(own) for own in cells])
-    weight, means = copula_table(marginals, cells, instance.correlation)
-    kept = weight > 1e-15  # the quadrature's noise floor
-    weight = weight[kept] / weight[kept].sum()
-    for j, (own, level) in enumerate(zip(cells, levels, strict=True)):
-        held = own[level[kept]]
-        margin = 1e-9 * (held.high - held.low)
-        inside = np.clip(means[kept, j], held.low + margin, held.high - margin)
-        sellers[j] = replace(sellers[j].on_rows(level[kept], weight), value=inside)
+
+def _given_nodes(instance: Instance, costs: list[tuple[Cells, Cells]], values: Conditional) -> tuple[SellerGrid, ...]:
+    sellers = []
+    for seller, cost, own, axis in zip(instance.sellers, costs, values.marginals, instance.values.axes, strict=True):
+        level, bins = np.arange(len(own.cells)), own.cells if axis is not None and axis.has_density else None
+        given = (own.masses, own.moments) if len(values.weights) > 1 and len(costs) > 1 else (None, None)
+        sellers.append(
+            SellerGrid(seller.name, *cost, own.cells.mass, own.cells.mean, level, 0 * level, (None,), bins, *given)
+        )
     return tuple(sellers)
 
 
-def _cost_pins(instance: Instance, cost: Distribution, seller: SellerGrid) -> Floats:
-    """Costs at which obedience stops trade abruptly: a cell across one of them costs O(h).
-
-    With α ≥ 1 and the gate, trade ends before cost reaches value, so cells keep equal widths.
-    """
-    alpha = instance.objective.alpha
-    if instance.grid.scheme == "points" or (instance.gatekeeping and alpha is not None and alpha >= 1):
-        return np.empty(0)
-    bins = seller.value_cells
-    atoms = np.unique(seller.value) if bins is None else bins.low[bins.low == bins.high]
-    atoms = atoms[(atoms > cost.low) & (atoms < cost.high)]
-    pins = atoms if len(atoms) <= max(instance.grid.costs // 2, 1) else np.empty(0)
-    if instance.gatekeeping:
-        return pins
-    # Without the gate, costs below the mean value are owed a profit, and costs above it are not.
-    mean = seller.weight @ seller.value
-    taken = np.abs(np.concatenate([pins, cost.jumps, cost.atoms]) - mean) <= 1e-12 * (cost.high - cost.low)
-    return pins if taken.any() else np.union1d(pins, [mean])
-
-
-def _cost_types(instance: Instance, cost: Distribution, pins: Floats) -> Cells:
-    cells = partition(cost, instance.grid.costs, pins, instance.grid.spacing)
-    if cost.observed:
-        cells = group(cells, instance.grid.costs, pins)
-    return cells.as_points() if instance.grid.scheme == "points" else cells
+def _end(ends: Floats, means: Floats, masses: Floats) -> float:
+    """The first of these ends; or if that is infinite, where the tail gives way to the bulk."""
+    return float(ends[0] if np.isfinite(ends[0]) else means[np.searchsorted(np.cumsum(masses), _TAIL)])
 
 
 def _money(sellers: tuple[SellerGrid, ...]) -> Money:
-    origin = min(float(seller.costs.low[0]) for seller in sellers)
-    top = max(float(s.value_cells.high[-1] if s.value_cells else s.value.max()) for s in sellers)
-    farthest = max(max(s.costs.high[-1] - origin, np.abs(s.value - origin).max()) for s in sellers)
+    def top_of(seller: SellerGrid) -> float:
+        cells = seller.value_cells
+        return _end(cells.high[::-1], cells.mean[::-1], cells.mass[::-1]) if cells else float(seller.value.max())
+
+    origin = min(_end(s.break_even.low, s.break_even.mean, s.break_even.mass) for s in sellers)
+    top = max(map(top_of, sellers))
     # The floor keeps coefficients moderate when there are next to no gains from trade.
-    scale = max(top - origin, 1e-4 * farthest) if top > origin else farthest
-    if 0 < scale < 1e-100:
+    typical = [s.break_even.mean[np.searchsorted(np.cumsum(s.costs.mass), 0.5)] - origin for s in sellers]
+    floor = tolerances.LEAST_SCALE * max(*typical, *(s.weight @ np.abs(s.value - origin) for s in sellers))
+    farthest = max(max(s.break_even.finite_ends[1][-1] - origin, np.abs(s.value - origin).max()) for s in sellers)
+    scale = max(top - origin, floor) if top > origin else farthest
+    if 0 < scale < tolerances.SMALLEST_AMOUNT:
         raise InputError(f"all amounts lie within {scale:.1g} of each other", "State them in smaller units.")
     return Money(origin, float(scale) or abs(origin) or 1.0)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mechsolve.core.arrays import Floats, sum_by
-from mechsolve.grid.model import Grid, product_rows
+from mechsolve.core import tolerances
+from mechsolve.core.arrays import Floats, product_rows, sum_by
+from mechsolve.grid.model import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class ScoreLottery:
     weights: Floats
     intercepts: tuple[Floats, ...]
     slopes: tuple[Floats, ...]
+    resolution: float = 0.0  # if positive, the term b·v is rounded to a multiple of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,9 @@ class Mechanism:
 
 def cleaned(probabilities: Floats) -> StateTable:
     """A solver's q as true probabilities, without its specks of noise."""
-    q = np.where(probabilities < 1e-12, 0.0, np.where(probabilities > 1 - 1e-12, 1.0, probabilities))
+    q = np.where(
+        probabilities < tolerances.ROUNDING, 0.0, np.where(probabilities > 1 - tolerances.ROUNDING, 1.0, probabilities)
+    )
     return StateTable(q / np.maximum(q.sum(axis=-1, keepdims=True), 1))
 
 

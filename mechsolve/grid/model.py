@@ -3,52 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from mechsolve.core import limits
-from mechsolve.core.arrays import Floats, Ints, sum_by
+from mechsolve.core.arrays import Floats, Ints
 from mechsolve.core.money import Money
-from mechsolve.market.cells import Cells
-
-
-@dataclass(frozen=True, eq=False)
-class SellerGrid:
-    """One seller's cost types, and the scenarios of her value and signal.
-
-    Her types are the pairs (signal, cost); arrays over them have `shape`. The four scenario arrays are
-    (S,). On a joint grid, scenario s means the same for every seller; otherwise each has her own.
-    """
-
-    name: str
-    costs: Cells
-    weight: Floats
-    value: Floats
-    level: Ints  # the value's cell or atom
-    signal: Ints
-    signal_labels: tuple[Any, ...] = (None,)
-    value_cells: Cells | None = None  # None where the value has atoms only
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.signal_labels), len(self.costs)
-
-    @cached_property
-    def signal_mass(self) -> Floats:
-        return sum_by(self.signal, self.weight, self.shape[0])
-
-    @cached_property
-    def type_mass(self) -> Floats:
-        return np.outer(self.signal_mass, self.costs.mass)
-
-    @property
-    def outcome(self) -> Ints:
-        """One number for each distinct pair of value level and signal."""
-        return self.level * self.shape[0] + self.signal
-
-    def on_rows(self, rows: Ints, weight: Floats) -> "SellerGrid":
-        return replace(self, weight=weight, value=self.value[rows], level=self.level[rows], signal=self.signal[rows])
+from mechsolve.grid.joint import equalise, multiply_out
+from mechsolve.grid.partition import Partition
+from mechsolve.grid.seller import SellerGrid
+from mechsolve.market.regimes import Regime
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +20,12 @@ class Grid:
     joint: bool
     groups: tuple[tuple[int, ...], ...]  # interchangeable sellers, in an order that ignores their listing
     money: Money
-    gatekeeping: bool
+    regime: Regime
+    partition: Partition
+    commission: float = 0.0
+    factor: Floats | None = None  # the weights of the nodes given which sellers' scenarios are independent
+    binned: bool = False  # whether a scenario's value depends on the rivals' cells too
+    quadrature_error: float = 0.0
 
     @property
     def scenario_count(self) -> int:
@@ -78,41 +46,38 @@ class Grid:
         """Random scenario numbers (count,) for each seller: the same for all, on a joint grid."""
         if self.joint:
             return [random.choice(self.scenario_count, count, p=self.sellers[0].weight)] * len(self.sellers)
-        return [random.choice(len(seller.weight), count, p=seller.weight) for seller in self.sellers]
+        if self.factor is None:
+            return [random.choice(len(seller.weight), count, p=seller.weight) for seller in self.sellers]
+        nodes, drawn = random.choice(len(self.factor), count, p=self.factor), []
+        for seller in self.sellers:
+            passed = np.cumsum(np.asarray(seller.node_weight), axis=1)
+            # Each node's cumulative probabilities, one after another on a single ascending scale.
+            ladder = (passed / passed[:, -1:] + np.arange(len(passed))[:, None]).ravel()
+            drawn.append(np.searchsorted(ladder, nodes + random.random(count), side="right") % passed.shape[1])
+        return drawn
 
     def as_joint(self) -> "Grid":
-        return self if self.joint else replace(self, sellers=multiply_out(self.sellers), joint=True)
+        if self.joint:
+            return self
+        sellers, binned = multiply_out(self.sellers, self.factor), self.factor is not None
+        sellers = equalise(sellers, self.groups) if binned else sellers
+        return replace(self, sellers=sellers, joint=True, factor=None, binned=binned)
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether every type is one cost and every scenario one vector of values."""
+        return not any(s.value_cells or (s.costs.low < s.costs.high).any() for s in self.sellers)
 
     def without_symmetry(self) -> "Grid":
         return replace(self, groups=tuple((j,) for j in range(len(self.sellers))))
 
     @cached_property
-    def lanes(self) -> tuple[tuple[int, ...], ...]:
+    def peers(self) -> tuple[tuple[int, ...], ...]:
         """Groups, split so that in any scenario the members' scores are identically distributed."""
         if not self.joint:
             return self.groups
-        lanes: dict[tuple[int, bytes], list[int]] = {}
+        peer_sets: dict[tuple[int, bytes], list[int]] = {}
         for number, group in enumerate(self.groups):
             for j in group:
-                lanes.setdefault((number, self.sellers[j].outcome.tobytes()), []).append(j)
-        return tuple(map(tuple, lanes.values()))
-
-
-def multiply_out(sellers: tuple[SellerGrid, ...]) -> tuple[SellerGrid, ...]:
-    """Independent scenarios as one joint table."""
-    rows = product_rows([len(seller.weight) for seller in sellers])
-    weight = np.prod([seller.weight[own] for seller, own in zip(sellers, rows, strict=True)], axis=0)
-    return tuple(seller.on_rows(own, weight) for seller, own in zip(sellers, rows, strict=True))
-
-
-def product_rows(sizes: list[int]) -> list[Ints]:
-    """The index along each axis of a product, in row-major order. Works past numpy's 64 axes."""
-    total = math.prod(sizes)
-    require_scenarios(total, len(sizes))
-    flat = np.arange(total)
-    return [flat // math.prod(sizes[axis + 1 :]) % size for axis, size in enumerate(sizes)]
-
-
-def require_scenarios(count: int, sellers: int) -> None:
-    what = "entries in the joint table of values and signals (scenarios × sellers)"
-    limits.require_at_most(count * sellers, limits.SCENARIO_VALUES, what, "Lower grid.values, or use fewer rows.")
+                peer_sets.setdefault((number, self.sellers[j].outcome.tobytes()), []).append(j)
+        return tuple(map(tuple, peer_sets.values()))

@@ -6,25 +6,17 @@ from typing import Any
 import numpy as np
 
 from mechsolve.core.arrays import Ints
-from mechsolve.grid.model import SellerGrid, multiply_out, require_scenarios
+from mechsolve.core.limits import require_scenarios
+from mechsolve.grid.seller import SellerGrid
 from mechsolve.market.instance import Instance
-
-
-def signalled(instance: Instance, j: int) -> int:
-    """The seller whose value seller j's signal is about."""
-    name = instance.sellers[j].signal.of
-    return j if name is None else instance.position(name)
 
 
 def add_signals(
     instance: Instance, sellers: tuple[SellerGrid, ...], joint: bool, columns: dict[str, np.ndarray]
-) -> tuple[tuple[SellerGrid, ...], bool]:
-    """The sellers with their signals, and whether their scenarios are now joint."""
-    if not joint and any(signalled(instance, j) != j for j in range(len(sellers))):
-        sellers, joint = multiply_out(sellers), True
+) -> tuple[SellerGrid, ...]:
     result = list(sellers)
     for j, seller in enumerate(instance.sellers):
-        signal, about = seller.signal, result[signalled(instance, j)]
+        signal, about = seller.signal, result[instance.signalled(j)]
         if signal.kind == "value":
             result[j] = _observing(result[j], about.value_cells.mean[about.level] if about.value_cells else about.value)
         elif signal.kind == "column":
@@ -36,14 +28,14 @@ def add_signals(
         if seller.signal.likelihood is not None:
             likelihood = np.array(seller.signal.likelihood)
             require_scenarios(len(result[j].weight) * likelihood.shape[1], len(result) if joint else 1)
-            weights = result[j].weight[:, None] * likelihood[result[j].signal]
-            rows, heard = np.nonzero(weights)
+            shares = likelihood[result[j].signal]
+            rows, heard = np.nonzero(result[j].weight[:, None] * shares)
             for k in range(len(result)) if joint else [j]:
-                result[k] = result[k].on_rows(rows, weights[rows, heard])
+                result[k] = result[k].split(rows, shares[rows, heard])
             result[j] = _observing(result[j], heard)
         elif seller.signal.kind == "cuts":
             result[j] = _observing(result[j], result[j].signal)
-    return tuple(result), joint
+    return tuple(result)
 
 
 def _observing(seller: SellerGrid, observations: Any) -> SellerGrid:

@@ -23,16 +23,15 @@ def require_scores(scores: Sequence[int], scenarios: int) -> None:
 
 def score_counts(instance: Instance) -> list[int]:
     """Costs × values for each seller who is stated differently. Of a table, whose rows may merge, one row."""
-    different = {id(seller.cost): seller for seller in instance.sellers}.values()
-    stated = {repr((s.cost.describe(), s.value and s.value.describe())): s for s in different}.values()
-    return [_cost_cells(instance, s.cost) * _value_cells(instance, s.value or instance.common) for s in stated]
+    different = {id(s.cost): (s.cost, axis) for s, axis in zip(instance.sellers, instance.values.axes, strict=True)}
+    stated = {repr((cost.describe(), axis and axis.describe())): (cost, axis) for cost, axis in different.values()}
+    return [_cost_cells(instance, cost) * _value_cells(instance, axis) for cost, axis in stated.values()]
 
 
 def require_modest(instance: Instance) -> None:
     require_types(sum(_cost_cells(instance, seller.cost) for seller in instance.sellers))
-    first = instance.sellers[0]
-    joint = len(instance.sellers) == 1 or first.value is None or instance.correlation is not None
-    require_scores(score_counts(instance), _value_cells(instance, first.value or instance.common) if joint else 1)
+    joint = len(instance.sellers) == 1 or instance.values.one_axis
+    require_scores(score_counts(instance), _value_cells(instance, instance.values.axes[0]) if joint else 1)
 
 
 def _cost_cells(instance: Instance, cost: Distribution) -> int:

@@ -1,15 +1,14 @@
-"""Find interchangeable sellers, and the states that differ only by swapping them."""
+"""Find interchangeable sellers."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from mechsolve.core.arrays import Ints, label_rows
+from mechsolve.core import tolerances
+from mechsolve.core.arrays import label_rows
 from mechsolve.core.money import Money
-from mechsolve.grid.model import SellerGrid
-
-Groups = tuple[tuple[int, ...], ...]
+from mechsolve.grid.joint import Groups
+from mechsolve.grid.seller import SellerGrid
 
 
 def find_groups(sellers: Sequence[SellerGrid], joint: bool, money: Money) -> Groups:
@@ -26,29 +25,8 @@ def find_groups(sellers: Sequence[SellerGrid], joint: bool, money: Money) -> Gro
     return tuple(map(tuple, groups))
 
 
-def orbits(codes: Ints, groups: Groups) -> tuple[Ints, Ints]:
-    """Label states (N, J) up to swaps within groups.
-
-    Returns a label per state (N,) and per seller in a state (N, J). Swapped copies share labels.
-    """
-    states, _ = label_rows(np.hstack([np.sort(codes[:, group], axis=1) for group in groups]))
-    roles = np.empty_like(codes)
-    for number, group in enumerate(groups):
-        roles[:, group] = codes[:, group] * len(groups) + number
-    keys = states[:, None] * (roles.max() + 1) + roles
-    return states, np.unique(keys, return_inverse=True)[1].reshape(codes.shape)
-
-
-def equalise(sellers: Sequence[SellerGrid], groups: Groups) -> tuple[SellerGrid, ...]:
-    """Give swapped scenarios bit-equal values, so that quadrature noise cannot break ties unevenly."""
-    _, roles = orbits(np.column_stack([seller.outcome for seller in sellers]), groups)
-    shared = np.empty(roles.max() + 1)
-    shared[roles] = np.column_stack([seller.value for seller in sellers])
-    return tuple(replace(seller, value=shared[roles[:, j]]) for j, seller in enumerate(sellers))
-
-
 def _fingerprint(seller: SellerGrid, money: Money) -> tuple[float, ...]:
-    value, cost = money.normalise(seller.value), money.normalise(seller.costs.mean)
+    value, cost = money.normalise(seller.value), money.normalise(seller.break_even.mean)
     moments = (seller.costs.mass @ cost, seller.costs.mass @ cost**2, seller.weight @ value, seller.weight @ value**2)
     return (*seller.shape, *(round(float(moment), 8) for moment in moments))
 
@@ -62,7 +40,8 @@ def _alike(sellers: Sequence[SellerGrid], j: int, k: int, joint: bool, money: Mo
 
     if not all(map(np.array_equal, traits(first), traits(second))):
         return False
-    if all(np.array_equal(getattr(first, name), getattr(second, name)) for name in ("weight", "value", "signal")):
+    scenarios = ("weight", "value", "signal", "node_weight")
+    if all(np.array_equal(getattr(first, name), getattr(second, name)) for name in scenarios):
         return True
     if not joint:
         return False
@@ -74,8 +53,8 @@ def _alike(sellers: Sequence[SellerGrid], j: int, k: int, joint: bool, money: Mo
         return False
     weight = first.weight
     # Atoms must match exactly; conditional means may differ by quadrature noise.
-    noise = 1e-12 * money.scale if first.value_cells else 0.0
+    noise = tolerances.ROUNDING * money.scale if first.value_cells else 0.0
     return bool(
-        np.allclose(weight[order], weight[mirrored], rtol=1e-9, atol=1e-14)
+        np.allclose(weight[order], weight[mirrored], tolerances.SAME_PROBABILITY, 10 * tolerances.QUADRATURE_FLOOR)
         and (np.abs(first.value[order] - second.value[mirrored]) * weight[order] <= noise).all()
     )

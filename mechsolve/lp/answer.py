@@ -7,18 +7,16 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from mechsolve.core.arrays import Floats
+from mechsolve.core.tolerances import EXACT_GAP, GAP, NOISE
 from mechsolve.grid.mechanism import Mechanism
 from mechsolve.lp.program import Goal, Program
-
-NOISE = 1e-10  # in normalised money: gaps below this are rounding
-EXACT_GAP = 1e-8  # in normalised money: how closely the bound must confirm a direct solve
 
 
 @dataclass(frozen=True)
 class Stopping:
     """Stop once bound − value ≤ gap·|bound| + slack, or at the deadline (on the monotonic clock)."""
 
-    gap: float = 1e-6
+    gap: float = GAP
     slack: float = NOISE
     deadline: float = math.inf
     progress: Callable[[float], None] | None = None  # told the relative gap as it shrinks

@@ -58,7 +58,7 @@ class Lagrangian:
         rent_weight = buyer + levy - seller
         cheaper = t.sum_cheaper(t.cost_mass) - t.cost_mass
         rent = t.high - t.mean + np.diff(t.high, prepend=0.0) * cheaper / t.cost_mass
-        virtual = (buyer + levy) * t.mean + rent_weight * rent
+        virtual = rent_weight * (t.mean + rent) - program.trade_gains(goal)
         by_group = zip(t.split(virtual), t.split(t.cost_mass), strict=True)
         ironed = t.join([np.tile(_iron(costs[0], masses[0]), len(costs)) for costs, masses in by_group])
         y[program.span["monotonicity"]] = t.sum_cheaper(t.mass * (virtual - ironed))[~t.is_dearest]

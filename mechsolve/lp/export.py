@@ -36,7 +36,7 @@ def export_bytes(grid: Grid, goal: Goal, suffix: str) -> tuple[bytes, int, int]:
     program = Program(replace(grid.without_symmetry(), money=Money(0.0, 1.0, rounded=False)), only=goal)
     states = States(program)
     lp = assemble(program, states)
-    lp.aim(program.gains(goal) * goal.objective.size, program.floors(goal))
+    lp.set_objective(program.gains(goal) * goal.objective.size, program.floors(goal))
 
     names = safe_names([seller.name for seller in grid.sellers])
     types = [

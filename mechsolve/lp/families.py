@@ -5,13 +5,15 @@ row reads `terms ≥ floor`. Rows are not weighted by probability, so that a rar
 as tightly as a common type's.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from mechsolve.core.arrays import Floats, Ints, sum_by
+from mechsolve.core.arrays import Floats, Ints
 from mechsolve.grid.model import Grid
 from mechsolve.lp.types import Types
+from mechsolve.market.regimes.base import OffMenuAdvice
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,26 +68,21 @@ def buyer_participation(t: Types) -> Family:
     return Family("buyer_participation", np.array([-1]), columns[None], coefficients[None], np.zeros(1))
 
 
-def guarantee(t: Types, grid: Grid, end: str) -> Family:
-    """Without the gate: T_i − c·Q_i ≥ the profit that cost c can secure, at one end of each cell."""
-    cost = t.low if end == "low" else t.high
-    return _rows(f"guarantee_{end}", np.arange(t.count), (t.T, 1), (t.Q, -cost), floor=secured_profit(grid, cost))
+def guarantee(t: Types, secured_profit: Callable[[Floats], Floats], end: str) -> Family:
+    """Without the gate: T_i − c·Q_i ≥ the profit that cost c can secure, at one end of each cell.
 
-
-def secured_profit(grid: Grid, costs: Floats) -> Floats:
-    """max_p (p − c)·q_min(p), against persuasion that minimises the chance of a sale.
-
-    Talking the lowest share x of buyers out of a purchase takes a price of their mean value. While x runs
-    through value v that mean is v − d/x, with d constant, so (v − d/x − c)(1 − x) peaks at √(d/(v − c)).
+    As c falls without end, that row tends to Q_i ≥ 1.
     """
-    seller = grid.sellers[0]
-    values, levels = np.unique(grid.money.normalise(seller.value), return_inverse=True)
-    masses = sum_by(levels, seller.weight)
-    upper = np.cumsum(masses)
-    lower = np.append(0, upper[:-1])
-    shortfall = np.cumsum(np.diff(values, prepend=values[0]) * lower)
-    profits = np.empty(len(costs))
-    for i, cost in enumerate(costs):
-        share = np.clip(np.sqrt(shortfall / np.maximum(values - cost, 1e-200)), np.maximum(lower, 1e-200), upper)
-        profits[i] = ((values - shortfall / share - cost) * np.maximum(1 - share, 0)).max()
-    return np.where(profits > 1e-12, profits, 0.0)
+    cost, limit = (t.low, t.bottomless) if end == "low" else (t.high, np.zeros(t.count, dtype=bool))
+    terms = (t.T, 1.0 * ~limit), (t.Q, np.where(limit, 1.0, -cost))
+    return _rows(f"guarantee_{end}", np.arange(t.count), *terms, floor=np.where(limit, 1.0, secured_profit(cost)))
+
+
+def guarantees(t: Types, grid: Grid) -> list[Family]:
+    """The rows that the regime adds."""
+    advice = off_menu(grid)
+    return [] if advice is None else [guarantee(t, advice.secured_profit, end) for end in ("low", "high")]
+
+
+def off_menu(grid: Grid) -> OffMenuAdvice | None:
+    return grid.regime.off_menu(grid.money.normalise(grid.sellers[0].value), grid.sellers[0].weight)

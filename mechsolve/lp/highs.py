@@ -71,7 +71,7 @@ class LinearProgram:
             )
         )  # fmt: skip
 
-    def aim(self, gains: Floats, floors: Floats) -> None:
+    def set_objective(self, gains: Floats, floors: Floats) -> None:
         """Replace the leading objective coefficients and the leading row floors."""
         rows = np.arange(len(floors), dtype=np.int32)
         _check(self._highs.changeColsCost(len(gains), np.arange(len(gains), dtype=np.int32), gains))

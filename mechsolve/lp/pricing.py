@@ -19,13 +19,13 @@ _CHUNK = 250_000  # numbers in flight at once: enough for numpy, few enough for 
 class Pricer:
     def __init__(self, grid: Grid, types: Types) -> None:
         self._joint, self._types = grid.joint, types
-        self._sellers = [grid.sellers[lane[0]] for lane in grid.lanes]
+        self._sellers = [grid.sellers[lane[0]] for lane in grid.peers]
         scores = [len(seller.costs) * len(seller.weight) for seller in self._sellers]
         require_scores(scores, grid.scenario_count if grid.joint else 1)
         self._values = [grid.money.normalise(seller.value) for seller in self._sellers]
-        self._copies = np.array([len(lane) for lane in grid.lanes])
-        self._group = [next(g for g, group in enumerate(grid.groups) if lane[0] in group) for lane in grid.lanes]
-        self._share = [len(lane) / len(grid.groups[g]) for lane, g in zip(grid.lanes, self._group, strict=True)]
+        self._copies = np.array([len(lane) for lane in grid.peers])
+        self._group = [next(g for g, group in enumerate(grid.groups) if lane[0] in group) for lane in grid.peers]
+        self._share = [len(lane) / len(grid.groups[g]) for lane, g in zip(grid.peers, self._group, strict=True)]
         masses = [s.costs.mass if grid.joint else np.outer(s.weight, s.costs.mass).ravel() for s in self._sellers]
         self._mass = np.concatenate(masses)
         self._lane = np.repeat(np.arange(len(masses)), [len(mass) for mass in masses])

@@ -22,8 +22,12 @@ class Goal:
 
     @property
     def weights(self) -> tuple[float, float]:
-        """The weights on BS and SS, scaled so that the larger is 1 in size."""
-        return self.objective.buyer / self.objective.size, self.objective.seller / self.objective.size
+        """The weights on BS and on the sellers' margins, in units of the objective's size."""
+        return self.objective.buyer / self.objective.size, self.objective.on_margin / self.objective.size
+
+    @property
+    def on_turnover(self) -> float:
+        return self.objective.on_turnover / self.objective.size
 
     def enforces(self, family: str) -> bool:
         return family != "buyer_participation" if self.obedience else family not in BUYER_FREEDOM
@@ -43,7 +47,7 @@ class Program:
             families.participation(t),
             families.obedience(t),
             families.buyer_participation(t),
-            *(families.guarantee(t, grid, end) for end in ("low", "high") if not grid.gatekeeping),
+            *families.guarantees(t, grid),
         ]
         self.families = [family for family in self.families if only is None or only.enforces(family.name)]
         starts = np.cumsum([0, *(len(family.types) for family in self.families)])
@@ -62,14 +66,19 @@ class Program:
         )
 
     def gains(self, goal: Goal) -> Floats:
-        """The objective's coefficients: BS = E[V − T] and SS = E[T − c·Q]."""
+        """The objective's coefficients: BS = E[V − T], and margins are E[T − c·Q]."""
         (buyer, seller), t = goal.weights, self.types
-        return np.concatenate([-seller * t.mass * t.mean, buyer * t.mass, (seller - buyer) * t.mass])
+        return np.concatenate([t.mass * self.trade_gains(goal), buyer * t.mass, (seller - buyer) * t.mass])
+
+    def trade_gains(self, goal: Goal) -> Floats:
+        """What one sale by each type adds to W, apart from its value and its price."""
+        from_zero = self.types.mean + self.grid.money.origin / self.grid.money.scale
+        return goal.on_turnover * from_zero - goal.weights[1] * self.types.mean
 
     def payoffs(self, x: Floats) -> tuple[float, float]:
         """BS and SS in the user's money."""
-        t, scale = self.types, self.grid.money.scale
-        return scale * float(t.mass @ (x[t.V] - x[t.T])), scale * float(t.mass @ (x[t.T] - t.mean * x[t.Q]))
+        t, scale, kept = self.types, self.grid.money.scale, 1 - self.grid.commission
+        return scale * float(t.mass @ (x[t.V] - x[t.T])), kept * scale * float(t.mass @ (x[t.T] - t.mean * x[t.Q]))
 
     def slack(self, x: Floats) -> Floats:
         return sum_by(self.rows, self.coefficients * x[self.columns], self.row_count) - self.floor

@@ -6,9 +6,11 @@ from mechsolve.core.arrays import Floats
 from mechsolve.grid.mechanism import Interim
 from mechsolve.grid.model import Grid
 
+_FAR = 1e4  # money scales: a cost beyond never trades, and would only spoil the LP's scaling
+
 
 class Types:
-    """Per-type arrays, in normalised money. The interim variables are x = [Q | V | T] in this order."""
+    """Per-type arrays, in normalised money, with costs as break-even prices. The variables are [Q | V | T]."""
 
     def __init__(self, grid: Grid) -> None:
         leaders = [grid.sellers[group[0]] for group in grid.groups]
@@ -17,9 +19,16 @@ class Types:
         self.count = int(self.starts[-1])
 
         def costs(name: str) -> Floats:
-            return grid.money.normalise(np.concatenate([np.tile(getattr(s.costs, name), s.shape[0]) for s in leaders]))
+            return grid.money.normalise(
+                np.concatenate([np.tile(getattr(s.break_even, name), s.shape[0]) for s in leaders])
+            )
 
-        self.low, self.high, self.mean = costs("low"), costs("high"), costs("mean")
+        self.low, self.high, self.mean = (np.minimum(costs(name), _FAR) for name in ("low", "high", "mean"))
+        self.bottomless = self.low == -np.inf
+        # An endless cell can be paid no price, so it stands at a cost that no value covers.
+        top = max(grid.money.normalise(seller.value).max() for seller in leaders)
+        self.high = np.where(costs("high") == np.inf, np.maximum(self.mean, top) + 1, self.high)
+        self.low = np.where(self.bottomless, self.mean, self.low)
         # A type stands for all its group's copies, so its mass counts each of them.
         self.mass = self.join([len(g) * s.type_mass for g, s in zip(grid.groups, leaders, strict=True)])
         self.cost_mass = np.concatenate([np.tile(s.costs.mass, s.shape[0]) for s in leaders])

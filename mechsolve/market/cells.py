@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from mechsolve.core.arrays import Floats, sum_by
+from mechsolve.core import tolerances
+from mechsolve.core.arrays import Floats, gauss, sum_by
 from mechsolve.core.errors import InputError
 from mechsolve.market.distributions import Distribution
 
-NEGLIGIBLE_MASS = 1e-100  # products of such masses would underflow
+_MANY_CELLS = 256
 
 # Five-point Lobatto rule on [0, 1]. It samples both ends, so no step of a monotone function escapes it.
 _NODES = (1 + np.array([-1, -np.sqrt(3 / 7), 0, np.sqrt(3 / 7), 1])) / 2
@@ -35,6 +35,30 @@ class Cells:
     def as_points(self) -> "Cells":
         return Cells(self.mean, self.mean, self.mass, self.mean)
 
+    def scaled(self, factor: float, shift: float = 0.0) -> "Cells":
+        """The cells of shift + factor·X, in the same order. A negative factor leaves them descending."""
+        if factor == 0:
+            fixed = np.full(len(self), shift)
+            return Cells(fixed, fixed, self.mass, fixed)
+        ends = shift + factor * self.low, shift + factor * self.high
+        return Cells(np.minimum(*ends), np.maximum(*ends), self.mass, shift + factor * self.mean)
+
+    def merged(self, starts: Floats) -> "Cells":
+        """Neighbours joined into one interval from each of these low ends, keeping masses and means exact."""
+        first = np.union1d([0], np.searchsorted(self.low, starts[starts <= self.low[-1]]))
+        low, high = self.low[first], np.maximum.reduceat(self.high, first)
+        mass = np.add.reduceat(self.mass, first)
+        return Cells(low, high, mass, np.clip(np.add.reduceat(self.mass * self.mean, first) / mass, low, high))
+
+    @property
+    def finite_ends(self) -> tuple[Floats, Floats]:
+        """`low` and `high`, with an infinite end replaced by the mirror image of the other about the mean."""
+        near = np.where(np.isfinite(self.low), self.low, np.where(np.isfinite(self.high), self.high, self.mean))
+        mirrored = 2 * self.mean - near
+        return np.where(np.isfinite(self.low), self.low, mirrored), np.where(
+            np.isfinite(self.high), self.high, mirrored
+        )
+
     def boundaries(self) -> Floats:
         """Thresholds such that `searchsorted(boundaries, x, "right")` is the cell that holds x, or is nearest."""
         middle = (self.high[:-1] + self.low[1:]) / 2
@@ -42,18 +66,19 @@ class Cells:
         return np.where(after_atom, np.nextafter(middle, np.inf), middle)
 
 
-def partition(distribution: Distribution, count: int, pins: ArrayLike = (), spacing: str = "width") -> Cells:
-    """About `count` cells over the continuous part, with an edge at every pin, and the atoms as they are."""
+def cut_along(distribution: Distribution, edges: Floats) -> Cells:
+    """The atoms as they are, and the continuous part between these edges. Its jumps are always edges too."""
     atoms = distribution.atoms
     cells = Cells(atoms, atoms, distribution.atom_masses, atoms)
     if distribution.has_density:
-        edges = _edges(distribution, count, np.asarray(pins, dtype=float), spacing)
-        spans = measure(distribution, edges)
+        fixed = np.concatenate([edges, distribution.jumps, atoms])
+        start, end = distribution.jumps[[0, -1]]
+        spans = _measure(distribution, np.unique(fixed[(fixed >= start) & (fixed <= end)]))
         low, high = np.append(atoms, spans.low), np.append(atoms, spans.high)
         cells = Cells(low, high, np.append(cells.mass, spans.mass), np.append(atoms, spans.mean))
         cells = cells[np.lexsort((high, low))]
-    cells = cells[cells.mass > NEGLIGIBLE_MASS]
-    if not (abs(cells.mass.sum() - 1) < 1e-6 and np.isfinite(cells.mean).all()):
+    cells = cells[cells.mass > tolerances.NEGLIGIBLE_MASS]
+    if not (abs(cells.mass.sum() - 1) < tolerances.MASS_CHECK and np.isfinite(cells.mean).all()):
         raise InputError(
             "a distribution cannot be evaluated accurately between its bounds",
             "Check its parameters, and keep low and high close to where it lies.",
@@ -61,51 +86,32 @@ def partition(distribution: Distribution, count: int, pins: ArrayLike = (), spac
     return Cells(cells.low, cells.high, cells.mass / cells.mass.sum(), cells.mean)
 
 
-def measure(distribution: Distribution, edges: Floats) -> Cells:
-    """The continuous part between consecutive edges, which must include every atom in their range."""
+def _measure(distribution: Distribution, edges: Floats) -> Cells:
     mass = distribution.between(edges[:-1], edges[1:])
-    kept = mass > NEGLIGIBLE_MASS
+    kept = mass > tolerances.NEGLIGIBLE_MASS
     low, high, mass = edges[:-1][kept], edges[1:][kept], mass[kept]
-    position = np.clip(_mean_position(distribution, low, high, mass), 1e-9, 1 - 1e-9)
-    return Cells(low, high, mass, low + position * (high - low))
+    mean, bounded = np.empty(len(mass)), np.isfinite(high - low)
+    mean[bounded] = _means(distribution, low[bounded], high[bounded], mass[bounded])
+    for k in np.flatnonzero(~bounded):
+        # An endless cell is summed over the skeleton, past which nothing is left of the mean.
+        knots = np.unique(np.clip(distribution.skeleton.knots, low[k], high[k]))
+        pieces = _measure(distribution, knots)
+        found = pieces.mass @ pieces.mean / pieces.mass.sum() if len(pieces) else knots[0]
+        mean[k] = np.clip(found, np.nextafter(low[k], np.inf), np.nextafter(high[k], -np.inf))
+    return Cells(low, high, mass, mean)
 
 
-def group(cells: Cells, count: int, pins: Floats) -> Cells:
-    """Merge neighbours into about `count` intervals, none across a pin, keeping masses and means exact.
-
-    The boundaries take equal steps in Σ √(mass × spacing), which serves heavy tails better than
-    equal widths or equal masses do.
-    """
-    if len(cells) <= count:
-        return cells
-    steps = np.sqrt(cells.mass * np.gradient(cells.mean))
-    labels = ((np.cumsum(steps) - steps / 2) / steps.sum() * max(count - len(pins), 1) * (1 - 1e-12)).astype(int)
-    first = np.flatnonzero(np.diff(labels + np.searchsorted(pins, cells.high), prepend=-1))
-    low, high = cells.low[first], np.maximum.reduceat(cells.high, first)
-    mass = np.add.reduceat(cells.mass, first)
-    return Cells(low, high, mass, np.clip(np.add.reduceat(cells.mass * cells.mean, first) / mass, low, high))
-
-
-def _edges(distribution: Distribution, count: int, pins: Floats, spacing: str) -> Floats:
-    start, end = distribution.jumps[[0, -1]]
-    fixed = np.concatenate([distribution.jumps, distribution.atoms, pins])
-    fixed = np.unique(fixed[(fixed >= start) & (fixed <= end)])
-    masses = distribution.between(fixed[:-1], fixed[1:])
-    # Lay equal cells along the support with its empty stretches closed up, then move the nearest edge
-    # onto each fixed point.
-    lengths = masses if spacing == "mass" else np.diff(fixed) * (masses > 0)
-    marks = np.append(0, np.cumsum(lengths)) / (lengths.sum() or 1) * count
-    free = np.setdiff1d(np.arange(count + 1), np.rint(marks))
-    stretch = np.clip(np.searchsorted(marks, free) - 1, 0, len(lengths) - 1)
-    share = (free - marks[stretch]) / np.maximum(np.diff(marks)[stretch], 1e-300)
-    left, right = fixed[stretch], fixed[stretch + 1]
-    if spacing == "width":
-        return np.union1d(fixed, left + share * (right - left))
-    for _ in range(60):
-        middle = (left + right) / 2
-        short = distribution.between(fixed[stretch], middle) < share * masses[stretch]
-        left, right = np.where(short, middle, left), np.where(short, right, middle)
-    return np.union1d(fixed, right)
+def _means(distribution: Distribution, low: Floats, high: Floats, mass: Floats) -> Floats:
+    position, doubtful = np.empty(len(mass)), np.ones(len(mass), dtype=bool)
+    if len(mass) > _MANY_CELLS:
+        # Narrow cells need only the density at a few points. It must reproduce the cell's exact mass.
+        points, weights = gauss(4)
+        heights = distribution.density(low[:, None] + points * (high - low)[:, None])
+        total = heights @ weights
+        position = heights @ (weights * points) / np.maximum(total, tolerances.TINY)
+        doubtful = ~(np.abs(total * (high - low) - mass) <= tolerances.NOISE * mass)
+    position[doubtful] = _mean_position(distribution, low[doubtful], high[doubtful], mass[doubtful])
+    return low + np.clip(position, tolerances.CELL_MARGIN, 1 - tolerances.CELL_MARGIN) * (high - low)
 
 
 def _mean_position(distribution: Distribution, low: Floats, high: Floats, mass: Floats) -> Floats:
@@ -126,7 +132,7 @@ def _mean_position(distribution: Distribution, low: Floats, high: Floats, mass: 
         length /= 2
         left, right = rule(cell, start, length), rule(cell, start + length, length)
         # Past this many pieces, what is being refined is the rounding noise of the distribution function.
-        unsettled = (np.abs(left + right - whole) > 1e-12) & (len(cell) < 4 * len(mass) + 500)
+        unsettled = (np.abs(left + right - whole) > tolerances.CELL_MEAN) & (len(cell) < 4 * len(mass) + 500)
         position += sum_by(cell[~unsettled], (left + right)[~unsettled], len(mass))
         cell = np.tile(cell[unsettled], 2)
         start = np.append(start[unsettled], start[unsettled] + length)

@@ -1,4 +1,4 @@
-"""Bounded distributions of money: atoms, a continuous part, or both.
+"""Distributions of money: atoms, a continuous part, or both. A side may be unbounded if the mean is finite.
 
 Tail masses are differences of whichever of F and 1 − F is small there, so that a cell with mass
 1e-40 keeps its relative accuracy.
@@ -6,14 +6,17 @@ Tail masses are differences of whichever of F and 1 − F is small there, so tha
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats, sum_by
 from mechsolve.core.errors import InputError
-from mechsolve.market.families import tails
+from mechsolve.market.families import density, tails
+from mechsolve.market.skeleton import Skeleton, skeleton_of
 
 
 class Distribution(ABC):
@@ -39,6 +42,16 @@ class Distribution(ABC):
     @abstractmethod
     def describe(self) -> Any:
         """The distribution as an instance file would state it."""
+
+    def density(self, x: Floats) -> Floats:
+        """The density of the continuous part, away from its jumps."""
+        return np.zeros(np.shape(x))
+
+    @cached_property
+    def skeleton(self) -> Skeleton:
+        """Finite knots that follow the continuous part, however narrow or long-tailed it is."""
+        inside = self.atoms[(self.atoms > self.jumps[0]) & (self.atoms < self.jumps[-1])]
+        return skeleton_of(self.between, np.union1d(self.jumps, inside))
 
     def at_least(self, x: Floats) -> Floats:
         """P(X ≥ x)."""
@@ -78,11 +91,13 @@ class Continuous(Distribution):
         self.family, self.parameters, self.low, self.high = family, parameters, low, high
         self.jumps = np.array([low, high])
         self._total = float(self._mass(np.array(low), np.array(high)))
-        if not self._total > 1e-200:
+        if not self._total > tolerances.EMPTY_RANGE:
             raise InputError(
                 f"{family} has no probability between low = {low:g} and high = {high:g}",
                 "Move the bounds to where the distribution lies, or check its parameters.",
             )
+        if np.isinf(self.jumps).any():
+            _ = self.skeleton  # refuses an infinite mean now, while the error can still name its key
 
     def _mass(self, left: Floats, right: Floats) -> Floats:
         below_left, above_left = tails(self.family, self.parameters, np.clip(left, self.low, self.high))
@@ -96,7 +111,13 @@ class Continuous(Distribution):
         return self._mass(left, right) / self._total
 
     def describe(self) -> Any:
-        return {"dist": self.family, **self.parameters, "low": self.low, "high": self.high}
+        stated = {**self.parameters, "low": self.low, "high": self.high}
+        return {"dist": self.family} | {key: value for key, value in stated.items() if np.isfinite(value)}
+
+    def density(self, x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            found = density(self.family, self.parameters, x) / self._total
+        return np.where((x > self.low) & (x < self.high), found, 0.0)
 
 
 class Mixture(Distribution):
@@ -114,6 +135,9 @@ class Mixture(Distribution):
 
     def between(self, left: Floats, right: Floats) -> Floats:
         return np.sum([weight * part.between(left, right) for weight, part in self._parts], axis=0)
+
+    def density(self, x: Floats) -> Floats:
+        return np.sum([weight * part.density(x) for weight, part in self._parts], axis=0)
 
     def describe(self) -> Any:
         described = [(weight, part.describe()) for weight, part in self._parts]
@@ -148,6 +172,11 @@ class Minimum(Distribution):
     def between(self, left: Floats, right: Floats) -> Floats:
         within = [part.between(left, right) for part in self._parts]
         return self._lowest_within(within, [part.at_least(right) for part in self._parts])
+
+    def density(self, x: Floats) -> Floats:
+        beyond = np.array([part.above(x) for part in self._parts])
+        others = (np.delete(beyond, k, axis=0).prod(axis=0) for k in range(len(beyond)))
+        return np.sum([part.density(x) * rest for part, rest in zip(self._parts, others, strict=True)], axis=0)
 
     def describe(self) -> Any:
         return {"min_of": [part.describe() for part in self._parts]}

@@ -1,11 +1,11 @@
 """The named continuous families: their parameters, supports and tail probabilities."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import InputError, suggest
 
@@ -21,7 +21,7 @@ _POSITIVE = {"beta": ("a", "b"), "normal": ("sd",), "lognormal": ("sigma",), "ex
 _SCIPY = "scipy."
 
 
-def settle(family: str, given: dict[str, float]) -> tuple[dict[str, float], float, float]:
+def checked_parameters(family: str, given: dict[str, float]) -> tuple[dict[str, float], float, float]:
     """Check a family's parameters. Returns them with defaults filled in, and the support."""
     required, optional = _parameter_names(family)
     for key in given:
@@ -42,9 +42,6 @@ def settle(family: str, given: dict[str, float]) -> tuple[dict[str, float], floa
         raise InputError(f"mode = {given['mode']:g} is outside the bounds", "Put it between low and high.")
     floor, ceiling = _natural_support(family, parameters)
     low, high = max(low, floor), min(high, ceiling)
-    missing = [key for key, bound in (("low", low), ("high", high)) if math.isinf(bound)]
-    if missing:
-        raise InputError(f"{family} has an unbounded support", f"Cut it off with {' and '.join(missing)}.")
     if low >= high:
         raise InputError(f"{family} lies outside low and high", f"Keep them within [{floor:g}, {ceiling:g}].")
     return parameters, low, high
@@ -66,7 +63,7 @@ def tails(family: str, parameters: dict[str, float], x: Floats) -> tuple[Floats,
         if family == "normal":
             z = (x - parameters["mean"]) / parameters["sd"]
         else:
-            z = (np.log(np.maximum(x, 1e-300)) - parameters["mu"]) / parameters["sigma"]
+            z = (np.log(np.maximum(x, tolerances.TINY)) - parameters["mu"]) / parameters["sigma"]
         return ndtr(z), ndtr(-z)
     width = parameters["high"] - parameters["low"]
     up, down = (x - parameters["low"]) / width, (parameters["high"] - x) / width
@@ -80,6 +77,32 @@ def tails(family: str, parameters: dict[str, float], x: Floats) -> tuple[Floats,
         left = (up < peak) | (peak == 1)
         return np.where(left, rising, 1 - falling), np.where(left, 1 - rising, falling)
     return up, down
+
+
+def density(family: str, parameters: dict[str, float], x: Floats) -> Floats:
+    """The density on the scale of `tails`, for x inside the support."""
+    if family.startswith(_SCIPY):
+        return _scipy_family(family).pdf(x, **_scipy_arguments(parameters))
+    if family == "exponential":
+        return tails(family, parameters, x)[1] / parameters["mean"]
+    if family == "normal":
+        return _bell((x - parameters["mean"]) / parameters["sd"]) / parameters["sd"]
+    if family == "lognormal":
+        return _bell((np.log(x) - parameters["mu"]) / parameters["sigma"]) / (parameters["sigma"] * x)
+    width = parameters["high"] - parameters["low"]
+    up, down = (x - parameters["low"]) / width, (parameters["high"] - x) / width
+    if family == "beta":
+        a, b = parameters["a"], parameters["b"]
+        constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
+        return np.exp(constant + (a - 1) * np.log(up) + (b - 1) * np.log(down)) / width
+    if family == "triangular":
+        peak = (parameters["mode"] - parameters["low"]) / width
+        return 2 * np.where(up < peak, up / (peak or 1), down / (1 - peak or 1)) / width
+    return np.full(np.shape(x), 1 / width)
+
+
+def _bell(z: Floats) -> Floats:
+    return np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
 
 
 def _parameter_names(family: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -96,7 +119,7 @@ def _natural_support(family: str, parameters: dict[str, float]) -> tuple[float, 
     if not family.startswith(_SCIPY):
         return (0.0 if family in ("lognormal", "exponential") else -math.inf), math.inf
     arguments = _scipy_arguments(parameters)
-    with warnings.catch_warnings(action="ignore"):
+    with np.errstate(all="ignore"):
         floor, ceiling = map(float, _scipy_family(family).support(**arguments))
     if math.isnan(floor) or math.isnan(ceiling):  # scipy's way to reject parameters
         shown = ", ".join(f"{key} = {number:g}" for key, number in arguments.items())

@@ -1,15 +1,16 @@
 """A market and what to ask of it: sellers, the buyer's values, signals, objective and grid."""
 
-from dataclasses import dataclass, field, replace
+import numbers
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
-from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import InputError, suggest
 from mechsolve.market.distributions import Distribution, Minimum
 from mechsolve.market.objective import Objective
+from mechsolve.market.regimes import REGIMES, Regime
+from mechsolve.market.values import ValueModel
+from mechsolve.market.values.table import Table
 
 
 @dataclass(frozen=True)
@@ -27,17 +28,7 @@ class Signal:
 class Seller:
     name: str
     cost: Distribution
-    value: Distribution | None  # None: the instance's joint values say
     signal: Signal = Signal()
-
-
-@dataclass(frozen=True, eq=False)
-class Buyers:
-    """A joint table of values: rows (N, J), weights (N,), and text columns for signals."""
-
-    rows: Floats
-    weights: Floats
-    labels: dict[str, list[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -47,6 +38,13 @@ class GridSettings:
     scheme: str = "cells"
     spacing: str = "width"
     value_edges: tuple[float, ...] = ()
+    accuracy: float | None = None
+    named: bool = True  # whether the user chose the cells, which are then not refined unasked
+
+
+def require_accuracy(accuracy: object) -> None:
+    if isinstance(accuracy, bool) or not (isinstance(accuracy, numbers.Real) and 0 < float(accuracy) < 1):
+        raise InputError(f"the accuracy {accuracy!r} is not between 0 and 1", "Give a relative width such as 1e-4.")
 
 
 @dataclass(frozen=True)
@@ -67,27 +65,34 @@ class Instance:
 
     name: str
     sellers: tuple[Seller, ...]
+    values: ValueModel
     objective: Objective
     grid: GridSettings
-    gatekeeping: bool = True
-    common: Distribution | None = None
-    buyers: Buyers | None = None
-    correlation: Floats | None = None
+    regime: Regime = REGIMES[True]
     source: Source | None = None
     notes: tuple[str, ...] = ()  # what reading its data turned up
 
     def __post_init__(self) -> None:
-        if self.gatekeeping:
-            return
-        if len(self.sellers) > 1:
-            problem = f"is solved for one seller only, and this market has {len(self.sellers)}"
-        elif self.segmented:
-            problem = "cannot be combined with a signal: the LP is not exact there"
-        elif self.objective.buyer < 0:
-            problem = "needs an objective whose weight on the buyer is not negative: the LP is not exact otherwise"
-        else:
-            return
-        raise InputError(f"gatekeeping = false {problem}", "Change that, or set gatekeeping = true.")
+        self.regime.require(len(self.sellers), self.segmented, self.objective)
+
+    @property
+    def commission(self) -> float:
+        return self.objective.commission
+
+    @property
+    def buyers(self) -> Table | None:
+        """The table of buyers, if the values are one."""
+        return self.values if isinstance(self.values, Table) else None
+
+    @property
+    def alpha(self) -> float | None:
+        """The α of Theorem 1, where it applies: a buyer-aligned objective, and the gate."""
+        return self.objective.alpha if self.regime.gatekeeping else None
+
+    def signalled(self, j: int) -> int:
+        """The seller whose value seller j's signal is about."""
+        name = self.sellers[j].signal.of
+        return j if name is None else self.position(name)
 
     def __repr__(self) -> str:
         return f"<Instance {self.name!r}: {len(self.sellers)} seller(s), {self.objective}>"
@@ -111,7 +116,19 @@ class Instance:
 
 
 def merge(instance: Instance, first: str, second: str) -> Instance:
-    """The market after two sellers merge: one seller, with the first's product and the lower of their costs."""
+    """The market after two sellers merge: one seller, with the first's product and the lower of their costs.
+
+    Args:
+        instance: The market before the merger.
+        first: The name of the seller whose product is kept.
+        second: The name of the other.
+
+    Returns:
+        A new instance, in which the merged seller is called `first+second`.
+
+    Raises:
+        InputError: A name is unknown, both are the same, or a signal is about the product that goes.
+    """
     kept, gone = instance.position(first), instance.position(second)
     if kept == gone:
         raise InputError(f"'{first}' cannot merge with herself", "Name two different sellers.")
@@ -124,9 +141,4 @@ def merge(instance: Instance, first: str, second: str) -> Instance:
     if any(seller.signal.of == second for seller in sellers):
         raise InputError(f"a signal is about the product of '{second}'", "Name that seller first in the merger.")
     sellers = [replace(s, signal=replace(s.signal, of=name)) if s.signal.of == first else s for s in sellers]
-    buyers, correlation = instance.buyers, instance.correlation
-    if buyers is not None:
-        buyers = replace(buyers, rows=np.delete(buyers.rows, gone, axis=1))
-    if correlation is not None:
-        correlation = np.delete(np.delete(correlation, gone, axis=0), gone, axis=1) if len(sellers) > 1 else None
-    return instance.changed(sellers=tuple(sellers), buyers=buyers, correlation=correlation)
+    return instance.changed(sellers=tuple(sellers), values=instance.values.without(gone))

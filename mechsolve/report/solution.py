@@ -37,7 +37,8 @@ _FINDINGS = {
 def heading(summary: Summary) -> str:
     count, grid = len(summary["sellers"]), summary["grid"]
     size = f"{grid['costs']} x {grid['values']} {grid['scheme']}"
-    return f"{count} seller{'s' * (count > 1)}, {Objective(**summary['weights'])}, {size}, method {summary['method']}"
+    objective = Objective(**summary["weights"], commission=summary["commission"])
+    return f"{count} seller{'s' * (count > 1)}, {objective}, {size}, method {summary['method']}"
 
 
 def payoff_rows(summary: Summary) -> list[tuple[str, str]]:

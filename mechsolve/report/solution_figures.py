@@ -8,7 +8,6 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from mechsolve.core.arrays import Floats
-from mechsolve.game.demand import query_cost
 from mechsolve.grid.model import Grid
 from mechsolve.report.canvas import BLUE, COLOURS, INK, RED, panels, text
 from mechsolve.rule.rule import Rule
@@ -45,6 +44,10 @@ class View:
                 lines.append((j, int(signal), name if label is None else signalled))
         return lines
 
+    def prices(self, j: int) -> Floats:
+        assert self.rule.strategies is not None
+        return self.rule.strategies[j].prices
+
     def column(self, j: int, signal: int, name: str) -> Floats:
         count = len(self.grid.sellers[j].costs)
         return np.array(
@@ -79,17 +82,16 @@ def _slice(view: View, j: int, signal: int | None, prices: Floats, values: Float
         seen[:, :, k] = values[:, None] if common else seller.value[typical]
         heard[:, :, k] = signal if k == j and signal is not None else seller.signal[typical]
     for k, seller in enumerate(grid.sellers):
-        kind = rule.kind(k)
-        if kind.signal_source in ("value", "cuts"):
-            heard[:, :, k] = kind.revealed_signals(seen[:, 0, rule.signal_about[k]])[:, None]
-        usual = [
-            menu.type_prices[_median(menu.type_prices, seller.costs.mass * np.isfinite(menu.type_prices))]
-            for menu in kind.menus
-        ]
+        code = rule.policy.signal_code(k)
+        if code.source in ("value", "cuts"):
+            heard[:, :, k] = code.revealed(seen[:, 0, code.about])[:, None]
+        usual = [own[_median(own, seller.costs.mass * np.isfinite(own))] for own in view.prices(k)]
         posted[:, :, k] = np.array(usual)[heard[:, :, k]]
     rivals = np.delete(seen - posted, j, axis=2)[:, 0].max(axis=1, initial=0)
     posted[:, :, j] = prices if prices.ndim == 1 else prices[np.arange(len(prices)), heard[:, :, j]]
-    shares = rule.apply(seen.reshape(-1, shape[2]), posted.reshape(-1, shape[2]), heard.reshape(-1, shape[2]))
+    shares = rule.policy.recommend(
+        seen.reshape(-1, shape[2]), posted.reshape(-1, shape[2]), heard.reshape(-1, shape[2])
+    )
     return shares[:, j].reshape(shape[:2]), values - rivals
 
 
@@ -100,7 +102,7 @@ def _regions(view: View) -> list[tuple[int, int | None, str]]:
         lines = view.lines([j])
         regions += (
             lines[:3]
-            if view.rule.kind(j).signal_source == "given" or len(lines) == 1
+            if view.rule.policy.signal_code(j).source == "given" or len(lines) == 1
             else [(j, None, text(view.grid.sellers[j].name))]
         )
     return regions[:_MOST_LINES]
@@ -108,7 +110,7 @@ def _regions(view: View) -> list[tuple[int, int | None, str]]:
 
 def _axis(view: View, low: float, high: float, panel_count: int) -> tuple[Floats, Floats]:
     """Pixel edges and centres, fewer where the rule is slow to ask."""
-    pixels = int(np.clip(np.sqrt(1e8 / query_cost(view.rule) / panel_count), 30, 300))
+    pixels = int(np.clip(np.sqrt(1e8 / view.rule.policy.query_cost / panel_count), 30, 300))
     margin = 0.1 * view.grid.money.scale if high - low < 1e-9 * view.grid.money.scale else 0.0
     edges = np.linspace(low - margin, high + margin, pixels + 1)
     return edges, (edges[:-1] + edges[1:]) / 2
@@ -146,14 +148,14 @@ def recommendation_region(view: View) -> Figure:
         low, high = _value_range(view, j)
         value_edges, values = _axis(view, low, high, len(regions))
         cheapest = min(low, view.grid.sellers[j].costs.low[0])
-        posted = np.concatenate([menu.prices for menu in view.rule.kind(j).menus])
+        posted = view.prices(j)[np.isfinite(view.prices(j))]
         reach = 2 * posted.max() - cheapest if len(posted) and posted.max() > cheapest else np.inf
         price_edges, prices = _axis(view, cheapest, min(value_edges[-1], reach), len(regions))
         shares, myopic = _slice(view, j, signal, prices, values)
         drawn.append((price_edges, value_edges, shares))
         axes.plot(myopic, values, "--", color=INK, linewidth=1, label="myopic rule")
         axes.set(xlabel="price $p$", ylabel="value $v$", title=title)
-        if view.rule.persuasion is not None and len(menu := view.rule.kind(j).menus[0].prices):
+        if not view.grid.regime.gatekeeping and len(menu := np.unique(posted)):
             # Without the gate the shading is the advice off the menu; on it, the rule is more generous.
             lowest = high - (high - low) * _slice(view, j, signal, menu, values)[0].mean(axis=0)
             axes.plot(menu, lowest, ".", color=RED, markersize=4, label="lowest value advised, on the menu")
@@ -173,7 +175,7 @@ def trade_region(view: View) -> Figure:
         value_edges, values = _axis(view, *_value_range(view, j), len(regions))
         cost_edges, costs = _axis(view, own.low[0], own.high[-1], len(regions))
         types = np.searchsorted(own.boundaries(), costs, side="right")
-        prices = np.array([menu.type_prices[types] for menu in view.rule.kind(j).menus]).T
+        prices = view.prices(j)[:, types].T
         shares = _slice(view, j, signal, prices, values)[0]
         if len(own) > 1:  # leave costs that cannot occur blank, and give each atom a visible stripe
             stripe = 0.01 * (own.high[-1] - own.low[0])

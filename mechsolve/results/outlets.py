@@ -12,7 +12,7 @@ def save_solution(solution: Any, folder: str | Path, report: bool) -> Path:
     if report:
         from mechsolve.report.html import report_files
 
-        files |= report_files(solution._summary, solution.table("constraints"), solution.rule, solution._grid)
+        files |= report_files(solution.summary, solution.table("constraints"), solution.rule, solution.grid)
     return write_folder(folder, "solve", files)
 
 
@@ -20,10 +20,10 @@ def solution_text(solution: Any) -> str:
     from mechsolve.report.solution import screen
     from mechsolve.report.terminal import as_text
 
-    return as_text(screen(solution._summary))
+    return as_text(screen(solution.summary))
 
 
 def solution_html(solution: Any) -> str:
     from mechsolve.report.html import notebook_summary
 
-    return notebook_summary(solution._summary)
+    return notebook_summary(solution.summary)

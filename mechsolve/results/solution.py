@@ -34,23 +34,24 @@ class Solution:
     bound: float
     buyer_surplus: float
     seller_surplus: float
+    platform_revenue: float
     total_surplus: float
     trade_probability: float
     verified: bool
-    _summary: dict[str, Any]
-    _grid: Grid
-    _play: Play
-    _record: Callable[[], dict[str, Any]]
+    summary: dict[str, Any]
+    grid: Grid
+    play: Play
+    record: Callable[[], dict[str, Any]]
 
     def to_dict(self) -> dict[str, Any]:
         """The summary, as in summary.json."""
-        return copy.deepcopy(self._summary)
+        return copy.deepcopy(self.summary)
 
     def table(self, name: str = "types") -> list[dict[str, Any]]:
         """One of "types", "interim", "transaction_prices" and "constraints", as a list of rows."""
-        sellers = self._summary["sellers"]
+        sellers = self.summary["sellers"]
         if name == "constraints":
-            return record.constraint_rows(self._record(), list(self.rule.sellers))
+            return record.constraint_rows(self.record(), list(self.rule.sellers))
         if name == "transaction_prices":
             return self._transaction_prices()
         if name not in _TYPE_COLUMNS:
@@ -82,7 +83,7 @@ class Solution:
     def _transaction_prices(self) -> list[dict[str, Any]]:
         """For each cost type, the distribution of her price given that she trades."""
         rows = []
-        for seller, own in zip(self._grid.sellers, self._play.sellers, strict=True):
+        for seller, own in zip(self.grid.sellers, self.play.sellers, strict=True):
             for i, (low, high) in enumerate(zip(seller.costs.low.tolist(), seller.costs.high.tolist(), strict=True)):
                 paid = summaries.price_distribution(own.price[:, i], seller.signal_mass * own.trade[:, i])
                 rows += [

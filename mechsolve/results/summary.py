@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats, sum_by
 from mechsolve.core.version import __version__
-from mechsolve.game.play import TOLERANCE, Play, SellerPlay
-from mechsolve.grid.model import Grid, SellerGrid
+from mechsolve.game.play import Play, SellerPlay
+from mechsolve.grid.model import Grid
+from mechsolve.grid.seller import SellerGrid
 from mechsolve.market.instance import Instance
 from mechsolve.theory import virtual
 from mechsolve.theory.gate import sufficient_condition
 
 FORMAT = 1
 FILE = "summary.json"
-PAYOFFS = ("objective", "buyer_surplus", "seller_surplus", "total_surplus", "trade_probability")
+PAYOFFS = ("objective", "buyer_surplus", "seller_surplus", "platform_revenue", "total_surplus", "trade_probability")
 HEADLINE = ("status", "method", "bound", *PAYOFFS)
 
 
@@ -42,16 +44,18 @@ def summarise(instance: Instance, grid: Grid, optima: Optima, played: Play) -> d
         "name": instance.name,
         "status": ("optimal" if optima.accurate else "inaccurate") if optima.converged else "time_limit",
         "method": optima.method,
-        "weights": asdict(instance.objective),
+        "weights": instance.objective.weights,
         "grid": {"costs": instance.grid.costs, "values": instance.grid.values, "scheme": instance.grid.scheme},
         "money_scale": grid.money.scale,
         "objective": optima.algorithm,
         "bound": optima.bound,
         "gap": (optima.bound - optima.algorithm)
-        / max(abs(optima.bound), 1e-4 * grid.money.scale * instance.objective.size),
+        / max(abs(optima.bound), tolerances.LEAST_SCALE * grid.money.scale * instance.objective.size),
         "buyer_surplus": played.buyer_surplus,
         "seller_surplus": played.seller_surplus,
-        "total_surplus": played.buyer_surplus + played.seller_surplus,
+        "total_surplus": played.buyer_surplus + played.seller_surplus + played.platform_revenue,
+        "platform_revenue": played.platform_revenue,
+        "commission": instance.commission,
         "trade_probability": played.trade_probability,
         "equivalence": _equivalence(instance, grid, optima, played),
         "equilibrium": equilibrium(played),
@@ -103,8 +107,8 @@ def price_distribution(prices: Floats, chances: Floats) -> dict[str, Any]:
 
 def _equivalence(instance: Instance, grid: Grid, optima: Optima, played: Play) -> dict[str, Any]:
     objective = instance.objective
-    value = objective.of(played.buyer_surplus, played.seller_surplus)
-    tolerance = TOLERANCE * grid.money.scale * objective.size
+    value = objective.of(played.buyer_surplus, played.seller_surplus, played.platform_revenue)
+    tolerance = tolerances.REGRET * grid.money.scale * objective.size
     gap = optima.mechanism - optima.algorithm
     unresolved = (optima.bound - optima.algorithm) * (optima.converged and optima.custom is None)
     converted = abs(value - optima.algorithm) <= tolerance
@@ -113,7 +117,7 @@ def _equivalence(instance: Instance, grid: Grid, optima: Optima, played: Play) -
     elif not optima.converged:
         finding = "unfinished"
     elif gap <= tolerance + unresolved:
-        finding = "equivalent" if gap <= tolerance + 1e-5 * abs(optima.bound) else "unfinished"
+        finding = "equivalent" if gap <= tolerance + tolerances.EQUIVALENCE * abs(optima.bound) else "unfinished"
     elif optima.custom is not None:
         finding = "custom"
     elif optima.with_gate is not None and optima.with_gate - optima.algorithm > tolerance + unresolved:
@@ -138,17 +142,17 @@ def _equivalence(instance: Instance, grid: Grid, optima: Optima, played: Play) -
 
 def _theory(instance: Instance, grid: Grid, played: Play) -> dict[str, Any] | None:
     alpha = instance.objective.alpha
-    if alpha is None or not instance.gatekeeping:
+    if alpha is None or not instance.regime.gatekeeping:
         return None
     return asdict(virtual.compare(grid, alpha, [s.trade for s in played.sellers], [s.price for s in played.sellers]))
 
 
 def grid_notes(instance: Instance, grid: Grid) -> list[str]:
     """A warning if a grid that should be fine puts most of a distribution in one cell."""
-    for seller, own in zip(instance.sellers, grid.sellers, strict=True):
+    for seller, axis, own in zip(instance.sellers, instance.values.axes, grid.sellers, strict=True):
         for what, count, cells, law in (
             ("cost", instance.grid.costs, own.costs, seller.cost),
-            ("value", instance.grid.values, own.value_cells, seller.value or instance.common),
+            ("value", instance.grid.values, own.value_cells, axis),
         ):
             if cells and law and count >= 10 and cells.mass[~np.isin(cells.mean, law.atoms)].max(initial=0) > 0.5:
                 advice = 'Narrow its bounds, or set grid.spacing = "mass".'
@@ -159,19 +163,23 @@ def grid_notes(instance: Instance, grid: Grid) -> list[str]:
 def _rule_notes(instance: Instance, optima: Optima) -> list[str]:
     if instance.buyers is None or len(instance.buyers.rows) < 10 or optima.method == "decomposed":
         return []
-    remedy = " For a rule that scores her own values, use --method decomposed." * instance.gatekeeping
+    remedy = " For a rule that scores her own values, use --method decomposed." * instance.regime.gatekeeping
     return [f"A buyer who is not in the table gets the advice of its nearest row.{remedy}"]
+
+
+def finite_or_none(amounts: Floats) -> list[float | None]:
+    return [amount if math.isfinite(amount) else None for amount in amounts.tolist()]
 
 
 def _seller(seller: SellerGrid, own: SellerPlay) -> dict[str, Any]:
     signals, costs = seller.shape
     columns = {
-        "low": np.tile(seller.costs.low, signals).tolist(),
-        "high": np.tile(seller.costs.high, signals).tolist(),
+        "low": finite_or_none(np.tile(seller.costs.low, signals)),
+        "high": finite_or_none(np.tile(seller.costs.high, signals)),
         "mean": np.tile(seller.costs.mean, signals).tolist(),
         "mass": seller.type_mass.ravel().tolist(),
         "trade_probability": own.trade.ravel().tolist(),
-        "price": [price if price < math.inf else None for price in own.price.ravel().tolist()],
+        "price": finite_or_none(own.price.ravel()),
         "signal": [label for label in seller.signal_labels for _ in range(costs)],
         "value": (own.value.ravel() + 0.0).tolist(),
         "revenue": (own.revenue.ravel() + 0.0).tolist(),

@@ -4,92 +4,115 @@ Type i posts T_i/Q_i, and the rule at a price profile is the mean of q over the 
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from mechsolve.core.arrays import Floats, sum_by
+from mechsolve.core import tolerances
+from mechsolve.core.arrays import Floats, Ints, product_rows, sum_by
 from mechsolve.grid.mechanism import Interim, Mechanism, ScoreLottery, StateTable
-from mechsolve.grid.model import Grid, SellerGrid, product_rows
-from mechsolve.grid.signals import signalled
+from mechsolve.grid.model import Grid
+from mechsolve.grid.seller import SellerGrid
 from mechsolve.market.instance import Instance, Signal
-from mechsolve.rule.menus import Kind
-from mechsolve.rule.prices import Terms, make_menu
-from mechsolve.rule.rule import Persuasion, Rule, Scenarios, Scores
-from mechsolve.rule.scores import Members
+from mechsolve.market.regimes.no_gate import Persuasion
+from mechsolve.rule.contest import PooledTypes
+from mechsolve.rule.listing import Catalogue, Listing, Menu
+from mechsolve.rule.policies import ScorePolicy, TablePolicy, UngatedPolicy
+from mechsolve.rule.policy import Policy
+from mechsolve.rule.prices import Payments, posted_prices
+from mechsolve.rule.rows import Scenarios
+from mechsolve.rule.rule import Rule
+from mechsolve.rule.signals import SignalCode, ValueBins
+from mechsolve.rule.strategies import Schedule
 
 
-def convert(instance: Instance, grid: Grid, mechanism: Mechanism, terms: Terms) -> Rule:
-    kinds: list[Kind] = []
-    kind_of, group_of = [0] * len(grid.sellers), []
+@dataclass(frozen=True, eq=False)
+class _Priced:
+    """Sellers of one group who come by their signals in one way, with the entry that each type posts."""
+
+    group: int
+    listing: Listing
+    schedule: Schedule
+    posted: Ints
+
+
+def convert(instance: Instance, grid: Grid, mechanism: Mechanism, payments: Payments) -> Rule:
+    priced: list[_Priced] = []
+    listing_of = [0] * len(grid.sellers)
     for number, (group, interim) in enumerate(zip(grid.groups, mechanism.interim, strict=True)):
         made: dict[tuple, int] = {}
-        for j in group:  # equivalent sellers may still come by their signals in different ways
+        for j in group:
             signal = instance.sellers[j].signal
             if (key := (_signal_source(signal), signal.cuts)) not in made:
-                made[key] = len(kinds)
-                kinds.append(_kind(grid, grid.sellers[j], signal, interim, terms))
-                group_of.append(number)
-            kind_of[j] = made[key]
+                made[key] = len(priced)
+                priced.append(_priced(grid, number, signal, interim, payments))
+            listing_of[j] = made[key]
 
-    allocation = mechanism.allocation
-    table = scores = scenarios = persuasion = None
-    if isinstance(allocation, StateTable):
-        table = _pooled_table(grid.as_joint(), allocation, [kinds[k] for k in kind_of])
-    else:
-        members = [
-            _members(grid, allocation, g, kind, mechanism.interim[g]) for kind, g in zip(kinds, group_of, strict=True)
-        ]
-        scores = Scores(allocation.weights, tuple(members))
-    if table is not None or instance.correlation is not None:
+    allocation, scenarios = mechanism.allocation, None
+    if isinstance(allocation, StateTable) or grid.binned:
         joint = grid.as_joint().sellers
         scenarios = Scenarios(np.column_stack([s.value for s in joint]), np.column_stack([s.signal for s in joint]))
-    if not grid.gatekeeping:
-        values, levels = np.unique(grid.sellers[0].value, return_inverse=True)
-        persuasion = Persuasion(values, sum_by(levels, grid.sellers[0].weight))
-    names, about = zip(*((s.name, signalled(instance, j)) for j, s in enumerate(grid.sellers)), strict=True)
-    return Rule(names, tuple(kinds), tuple(kind_of), about, grid.money, scenarios, table, scores, persuasion)
+    about = tuple(map(instance.signalled, range(len(grid.sellers))))
+    catalogue = Catalogue(tuple(own.listing for own in priced), tuple(listing_of), about, grid.money, scenarios)
+    policy: Policy
+    if isinstance(allocation, StateTable):
+        table = _pooled_table(grid.as_joint(), allocation, [priced[k] for k in listing_of])
+        advice = grid.regime.off_menu(grid.sellers[0].value, grid.sellers[0].weight)
+        policy = (
+            UngatedPolicy(catalogue, table, advice) if isinstance(advice, Persuasion) else TablePolicy(catalogue, table)
+        )
+    else:
+        pools = tuple(_pooled_types(grid, allocation, own, mechanism.interim[own.group]) for own in priced)
+        policy = ScorePolicy(catalogue, allocation.weights, pools, allocation.resolution)
+    names = tuple(seller.name for seller in grid.sellers)
+    return Rule(names, policy, tuple(priced[k].schedule for k in listing_of), grid.partition)
 
 
 def _signal_source(signal: Signal) -> str:
     return "given" if signal.kind == "column" or signal.likelihood is not None else signal.kind
 
 
-def _kind(grid: Grid, seller: SellerGrid, signal: Signal, interim: Interim, terms: Terms) -> Kind:
+def _priced(grid: Grid, group: int, signal: Signal, interim: Interim, payments: Payments) -> _Priced:
+    seller = grid.sellers[grid.groups[group][0]]
     outcomes = zip(interim.trade, interim.value, interim.revenue, strict=True)
-    menus = tuple(make_menu(seller.costs, *outcome, grid.money, terms) for outcome in outcomes)
+    prices = np.array([posted_prices(seller.break_even, *outcome, grid.money, payments) for outcome in outcomes])
+    offered = [np.unique(own[own < np.inf]) for own in prices]
+    posted = np.array([np.searchsorted(menu, own) for menu, own in zip(offered, prices, strict=True)])
+    menus = tuple(Menu(menu, int(own.max())) for menu, own in zip(offered, posted, strict=True))
     cells = seller.value_cells
-    bins = (cells.boundaries(), cells.mean) if cells else (np.empty(0), np.empty(0))
-    cuts = np.array(signal.cuts, dtype=float)
-    return Kind(seller.costs.low, seller.costs.high, menus, seller.signal_labels, _signal_source(signal), cuts, *bins)
+    bins = ValueBins(cells.boundaries(), cells.mean) if cells else ValueBins()
+    code = SignalCode(seller.signal_labels, _signal_source(signal), np.array(signal.cuts, dtype=float), bins)
+    return _Priced(group, Listing(menus, code, bins), Schedule(seller.costs.low, seller.costs.high, prices), posted)
 
 
-def _shares(seller: SellerGrid, kind: Kind) -> Floats:
+def _shares(seller: SellerGrid, posted: Ints) -> Floats:
     """Each type's probability given her signal and menu entry, (signals, costs)."""
     mass = seller.costs.mass
-    return np.array([mass / sum_by(menu.posted, mass)[menu.posted] for menu in kind.menus])
+    return np.array([mass / sum_by(own, mass)[own] for own in posted])
 
 
-def _pooled_table(grid: Grid, table: StateTable, kinds: list[Kind]) -> Floats:
+def _pooled_table(grid: Grid, table: StateTable, priced: list[_Priced]) -> Floats:
     profiles = product_rows([len(seller.costs) for seller in grid.sellers])
     position = np.arange(grid.scenario_count)[:, None]
     weight, sold, sizes = np.ones(1), table.probabilities.copy(), []
-    for j, (seller, kind) in enumerate(zip(grid.sellers, kinds, strict=True)):
-        offered = np.array([len(menu.prices) for menu in kind.menus])
-        entries = np.array([menu.posted for menu in kind.menus])[seller.signal][:, profiles[j]]
+    for j, (seller, own) in enumerate(zip(grid.sellers, priced, strict=True)):
+        offered = np.array([len(menu.prices) for menu in own.listing.menus])
+        entries = own.posted[seller.signal][:, profiles[j]]
         sold[:, :, j] *= entries < offered[seller.signal, None]
         sizes.append(int(offered.max()) + 1)
         position = position * sizes[-1] + entries
-        weight = weight * _shares(seller, kind)[seller.signal][:, profiles[j]]
+        weight = weight * _shares(seller, own.posted)[seller.signal][:, profiles[j]]
     size = grid.scenario_count * math.prod(sizes)
-    return np.minimum(np.column_stack([sum_by(position, weight * sold[:, :, j], size) for j in range(len(kinds))]), 1)
+    return np.minimum(np.column_stack([sum_by(position, weight * sold[:, :, j], size) for j in range(len(priced))]), 1)
 
 
-def _members(grid: Grid, lottery: ScoreLottery, group: int, kind: Kind, interim: Interim) -> Members:
+def _pooled_types(grid: Grid, lottery: ScoreLottery, own: _Priced, interim: Interim) -> PooledTypes:
+    group, first_slot = own.group, own.listing.first_slot
     seller = grid.sellers[grid.groups[group][0]]
     draws = len(lottery.weights)
     intercepts, slopes = (lottery.intercepts[group].reshape(draws, -1), lottery.slopes[group].reshape(draws, -1))
-    slot = np.concatenate([start + menu.posted for start, menu in zip(kind.first_slot, kind.menus, strict=False)])
-    share, trade = _shares(seller, kind).ravel(), interim.trade.ravel()
+    slot = (first_slot[:-1, None] + own.posted).ravel()
+    share, trade = _shares(seller, own.posted).ravel(), interim.trade.ravel()
 
     # Types that never win have no score. Inactive types that did win keep theirs: the sale is then lost,
     # for if it passed to a rival, her incentives would change.
@@ -99,17 +122,17 @@ def _members(grid: Grid, lottery: ScoreLottery, group: int, kind: Kind, interim:
         # dearest can stand for them all. A state that rounding hides must be rare for rivals' types too.
         first = np.flatnonzero(np.diff(slot, prepend=-1))
         last = np.append(first[1:], len(slot)) - 1
-        doubt = np.maximum.reduceat(trade, first) * (1 + 2e-16) - np.minimum.reduceat(trade, first)
+        doubt = np.maximum.reduceat(trade, first) * (1 + np.finfo(float).eps) - np.minimum.reduceat(trade, first)
         one_slope = np.maximum.reduceat(slopes[0], first) == np.minimum.reduceat(slopes[0], first)
         rarest = min(s.type_mass.min() for s in grid.sellers) if len(grid.sellers) > 1 else 1.0
-        alike = np.repeat(one_slope & (doubt <= 1e-9 * rarest), last - first + 1)
+        alike = np.repeat(one_slope & (doubt <= tolerances.POOLING * rarest), last - first + 1)
         coefficients[:, alike] = coefficients[:, np.repeat(last, last - first + 1)[alike]]
 
     fresh = np.append(True, (np.diff(slot) != 0) | (np.diff(coefficients) != 0).any(axis=0))
     slot, share, coefficients = (slot[fresh], np.add.reduceat(share, np.flatnonzero(fresh)), coefficients[:, fresh])
-    unused = np.setdiff1d(np.arange(kind.first_slot[-1]), slot)  # "no offer", where every type makes one
+    unused = np.setdiff1d(np.arange(first_slot[-1]), slot)  # "no offer", where every type makes one
     where = np.searchsorted(slot, unused)
     coefficients = np.insert(coefficients, where, 0.0, axis=1)
-    return Members(
+    return PooledTypes(
         np.insert(slot, where, unused), np.insert(share, where, 1.0), coefficients[:draws], coefficients[draws:]
     )

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.core.money import Money
 from mechsolve.market.cells import Cells
-from mechsolve.rule.menus import Menu
 
 
 @dataclass
@@ -30,59 +30,66 @@ class _Pool:
 
 
 @dataclass(frozen=True)
-class Terms:
+class Payments:
     """How far to follow the mechanism's own payments."""
 
     lowest_rents: bool  # pay the least that the incentive constraints allow
     keep_idle_trade: bool = False  # keep trades that benefit nobody, which a custom constraint may want
-    noise: float = 1e-9  # trade probabilities this close count as equal
+    noise: float = tolerances.POOLING  # trade probabilities this close count as equal
 
 
-def make_menu(costs: Cells, trade: Floats, value: Floats, revenue: Floats, money: Money, terms: Terms) -> Menu:
-    """The menu for one signal, from Q, V and T in normalised money."""
+def posted_prices(
+    costs: Cells, trade: Floats, value: Floats, revenue: Floats, money: Money, payments: Payments
+) -> Floats:
+    """Each cost's price after one signal, from Q, V and T in normalised money. inf stays out."""
     low, high = (costs.low - money.origin) / money.scale, (costs.high - money.origin) / money.scale
     pools: list[_Pool] = []
     for i, outcome in enumerate(
         zip(costs.mass.tolist(), trade.tolist(), value.tolist(), revenue.tolist(), strict=True)
     ):
         pools.append(_Pool(i, i, *outcome))
-        while len(pools) > 1 and pools[-2].trade - pools[-1].trade <= terms.noise * _tightness(pools[-1], terms):
+        while len(pools) > 1 and pools[-2].trade - pools[-1].trade <= payments.noise * _tightness(pools[-1], payments):
             pools[-2].absorb(pools[-1])
             pools.pop()
-    while pools and _is_noise(pools[-1], high[pools[-1].last], terms):
+    if high[-1] == np.inf:  # no price covers every cost of an endless cell
+        pools[-1].last = min(pools[-1].last, len(high) - 2)
+        pools = pools[: len(pools) - (pools[-1].last < pools[-1].first)]
+    while pools and _is_noise(pools[-1], high[pools[-1].last], payments):
         pools.pop()
 
-    prices = _envelope_prices(pools, low, high, terms)
-    if len(pools) > 1 and not terms.keep_idle_trade:
+    prices = _envelope_prices(pools, low, high, payments)
+    if len(pools) > 1 and not payments.keep_idle_trade:
         # One price, two trade probabilities: the dearer type earns nothing. If the buyer gains nothing
         # from her either, she may as well stay out; pooling the two would lose surplus.
         last = pools[-1]
-        same_price = prices[-1] - prices[-2] <= 1e-10 and pools[-2].trade - last.trade > 1e3 * terms.noise
-        if same_price and last.value - low[last.first] * last.trade <= 1e-10:
+        same_price = prices[-1] - prices[-2] <= tolerances.NOISE and pools[-2].trade - last.trade > 1e3 * payments.noise
+        if same_price and last.value - low[last.first] * last.trade <= tolerances.NOISE:
             pools.pop()
-            prices = _envelope_prices(pools, low, high, terms)
+            prices = _envelope_prices(pools, low, high, payments)
 
     # Shave what rounding put above the buyer's expected value, but never below the previous price.
     worth = np.array([pool.value / pool.trade for pool in pools])
-    prices = np.where(worth >= np.append(-np.inf, prices)[:-1] - 1e-9, np.minimum(prices, worth), prices)
+    prices = np.where(
+        worth >= np.append(-np.inf, prices)[:-1] - tolerances.PRICE_MATCH, np.minimum(prices, worth), prices
+    )
     prices = money.origin + money.scale * prices
     for k in range(len(prices) - 2, -1, -1):  # the price must tell the pools apart
-        prices[k] = min(prices[k], prices[k + 1] - 1e-13 * money.scale - 4 * abs(np.spacing(prices[k + 1])))
+        prices[k] = min(prices[k], prices[k + 1] - tolerances.SPECK * money.scale - 4 * abs(np.spacing(prices[k + 1])))
     posted = np.searchsorted([pool.last for pool in pools], np.arange(len(costs)))
-    return Menu(prices, posted)
+    return np.append(prices, np.inf)[posted]
 
 
-def _tightness(dearer: _Pool, terms: Terms) -> float:
+def _tightness(dearer: _Pool, payments: Payments) -> float:
     """A type that never trades joins no pool that does, however rarely."""
-    return 0.0 if dearer.trade <= terms.noise / 10 else 1.0
+    return 0.0 if dearer.trade <= payments.noise / 10 else 1.0
 
 
-def _is_noise(pool: _Pool, cost: float, terms: Terms) -> bool:
+def _is_noise(pool: _Pool, cost: float, payments: Payments) -> bool:
     """Whether a pool's trade is too rare to tell from none, or rare and not worth its cost."""
-    return pool.trade <= terms.noise / 10 or (pool.trade <= 10 * terms.noise and pool.value < cost * pool.trade)
+    return pool.trade <= payments.noise / 10 or (pool.trade <= 10 * payments.noise and pool.value < cost * pool.trade)
 
 
-def _envelope_prices(pools: list[_Pool], low: Floats, high: Floats, terms: Terms) -> Floats:
+def _envelope_prices(pools: list[_Pool], low: Floats, high: Floats, payments: Payments) -> Floats:
     """T_k = T_{k+1} + x_k·(Q_k − Q_{k+1}), where the indifferent cost x_k lies between the two pools.
 
     Each price is then an average of costs, so it is sensible even where Q is tiny.
@@ -93,7 +100,7 @@ def _envelope_prices(pools: list[_Pool], low: Floats, high: Floats, terms: Terms
     for k in range(len(pools) - 1, -1, -1):
         pool, step = pools[k], pools[k].trade - trade
         indifferent = high[pool.last]
-        if not terms.lowest_rents:
+        if not payments.lowest_rents:
             indifferent = max(indifferent, min((pool.revenue - revenue) / step, ceilings[pool.last]))
         revenue, trade = revenue + indifferent * step, pool.trade
         prices[k] = revenue / trade

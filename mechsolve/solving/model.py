@@ -7,7 +7,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from mechsolve.core import limits
+from mechsolve.core import limits, tolerances
 from mechsolve.core.errors import InputError, suggest
 from mechsolve.grid.discretise import discretise
 from mechsolve.lp.answer import Stopping
@@ -19,7 +19,7 @@ from mechsolve.lp.program import Goal, Program
 from mechsolve.lp.tails import as_upper_tails
 from mechsolve.market.instance import Instance
 from mechsolve.results.solution import Solution
-from mechsolve.rule.prices import Terms
+from mechsolve.rule.prices import Payments
 from mechsolve.solving.pipeline import Settings, finish, optima_of, require_instance
 
 
@@ -51,7 +51,8 @@ class Model:
         self.profit = _BySeller({name: scale * model.profits[j] for j, name in names})
         self.trade_probability = _BySeller({name: self.mass[name] @ self.Q[name] for _, name in names})
         self.buyer_surplus, self.seller_surplus = scale * model.buyer_surplus, scale * model.seller_surplus
-        self.objective = instance.objective.of(self.buyer_surplus, self.seller_surplus)
+        self.platform_revenue = scale * model.platform_revenue
+        self.objective = instance.objective.of(self.buyer_surplus, self.seller_surplus, self.platform_revenue)
 
     def solve(
         self, objective: Any = None, constraints: Iterable[Any] = (), solver: str | None = None, **options: Any
@@ -85,7 +86,7 @@ class Model:
 
         program = Program(grid)
         answer = self._model.answer(Lagrangian(program), goal, Stopping(), np.zeros(program.row_count))
-        if not grid.gatekeeping:
+        if not grid.regime.gatekeeping:
             answer = as_upper_tails(program, goal, answer)
         # The problem without additions supplies the ceiling.
         plain, stopping = Solver(self._symmetric, "auto", instance.objective), Settings().stopping()
@@ -93,5 +94,9 @@ class Model:
         prices = self._model.multipliers(program, goal) / (scale * grid.money.scale * goal.objective.size)
         answer = replace(answer, bound=plain.solve(goal, stopping).bound, multipliers=prices, converged=True)
         optima = replace(optima_of(instance, grid, "cvxpy", answer, mechanism), custom=attained, accurate=accurate)
-        terms = Terms(lowest_rents=False, keep_idle_trade=True, noise=1e-9 if solver == "HIGHS" else 2e-8)
-        return finish(instance, program, answer, optima, terms)
+        payments = Payments(
+            lowest_rents=False,
+            keep_idle_trade=True,
+            noise=tolerances.POOLING if solver == "HIGHS" else tolerances.INTERIOR_POOLING,
+        )
+        return finish(instance, program, answer, optima, payments)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from mechsolve.core.errors import InputError, suggest
+from mechsolve.core.tolerances import GAP
 from mechsolve.game.play import play
 from mechsolve.grid.discretise import discretise
 from mechsolve.grid.model import Grid
@@ -14,12 +15,12 @@ from mechsolve.lp.methods.choice import METHODS, Solver
 from mechsolve.lp.program import Goal, Program
 from mechsolve.lp.record import record
 from mechsolve.market.instance import Instance
+from mechsolve.market.regimes import REGIMES
 from mechsolve.results.solution import Solution
 from mechsolve.results.summary import HEADLINE, Optima, summarise
 from mechsolve.rule import convert
-from mechsolve.rule.prices import Terms
+from mechsolve.rule.prices import Payments
 
-GAP = 1e-6
 TIME_LIMIT = 600.0
 
 
@@ -77,13 +78,13 @@ def solve(
         )
 
     program, optima = solver.program, optima_of(instance, grid, solver.name, algorithm, mechanism)
-    if not instance.gatekeeping:
+    if not instance.regime.gatekeeping:
         del solver  # one large LP in memory at a time
-        gated = Solver(replace(grid, gatekeeping=True), method, objective).solve(Goal(objective, True), stopping)
+        gated = Solver(replace(grid, regime=REGIMES[True]), method, objective).solve(Goal(objective, True), stopping)
         with_gate = max(gated.value * grid.money.scale * objective.size, optima.algorithm)
         optima = replace(optima, with_gate=with_gate, converged=optima.converged and gated.converged)
-    terms = Terms(lowest_rents=instance.gatekeeping and not objective.favours_sellers)
-    return finish(instance, program, algorithm, optima, terms)
+    payments = Payments(lowest_rents=instance.regime.gatekeeping and not objective.favours_sellers)
+    return finish(instance, program, algorithm, optima, payments)
 
 
 def optima_of(instance: Instance, grid: Grid, method: str, algorithm: Answer, mechanism: Answer) -> Optima:
@@ -100,18 +101,18 @@ def optima_of(instance: Instance, grid: Grid, method: str, algorithm: Answer, me
     )
 
 
-def finish(instance: Instance, program: Program, answer: Answer, optima: Optima, terms: Terms) -> Solution:
+def finish(instance: Instance, program: Program, answer: Answer, optima: Optima, payments: Payments) -> Solution:
     """Convert an LP answer to a rule, play it, and put the two side by side."""
-    rule = convert.convert(instance, program.grid, answer.mechanism, terms)
-    played = play(rule, program.grid)
+    rule = convert.convert(instance, program.grid, answer.mechanism, payments)
+    played = play(rule.policy, program.grid, rule.strategies or ())
     summary = summarise(instance, program.grid, optima, played)
     return Solution(
         instance,
         rule,
         **{name: summary[name] for name in HEADLINE},
         verified=played.verified,
-        _summary=summary,
-        _grid=program.grid,
-        _play=played,
-        _record=partial(record, program, Goal(instance.objective, True), answer),
+        summary=summary,
+        grid=program.grid,
+        play=played,
+        record=partial(record, program, Goal(instance.objective, True), answer),
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from mechsolve.core.arrays import Floats
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
-from mechsolve.game.demand import ask, query_cost
+from mechsolve.game.demand import ask
 from mechsolve.market.instance import Instance
 from mechsolve.market.instance import merge as merged
 from mechsolve.results.solution import Solution
@@ -37,8 +37,8 @@ def bertrand(
     def compare(market: Instance) -> tuple[dict[str, Any], Solution]:
         competition = bertrand_equilibrium(market, time.monotonic() + time_limit)
         solution = solve(market, method, gap=gap, time_limit=time_limit)
-        algorithm = outcome(solution._summary)
-        algorithm["mean_price"] = price_distribution(*buyer_prices(solution._grid, solution._play))["mean"]
+        algorithm = outcome(solution.summary)
+        algorithm["mean_price"] = price_distribution(*buyer_prices(solution.grid, solution.play))["mean"]
         return {"name": market.name, **competition, "algorithm": algorithm}, solution
 
     result, solution = compare(after)
@@ -62,7 +62,7 @@ def bertrand(
         for own in result["sellers"]
         for k, (cost, price, sales) in enumerate(zip(own["costs"], own["prices"], own["sales"], strict=True))
     ]
-    return save_study(out, "bertrand", result, rows, solution._summary, draws)
+    return save_study(out, "bertrand", result, rows, solution.summary, draws)
 
 
 def _describe(draws: dict[str, Floats], name: str) -> dict[str, Any]:
@@ -76,10 +76,10 @@ def _describe(draws: dict[str, Floats], name: str) -> dict[str, Any]:
 
 def _simulate(solution: Solution, competition: dict[str, Any]) -> dict[str, Floats]:
     """Both regimes on the same seeded draws of costs and values."""
-    grid, instance, random = solution._grid, solution.instance, np.random.default_rng(0)
-    count = int(np.clip(2e7 // query_cost(solution.rule), 2_000, 200_000))
+    grid, instance, random = solution.grid, solution.instance, np.random.default_rng(0)
+    count = int(np.clip(2e7 // solution.rule.policy.query_cost, 2_000, 200_000))
     scenarios = grid.draw_scenarios(random, count)
-    position = random.random((1 if instance.common else len(scenarios), count))
+    position = random.random((1 if instance.values.one_axis else len(scenarios), count))
     costs, values, advised, posted = np.empty((4, count, len(grid.sellers)))
     for j, (seller, rows, own) in enumerate(zip(grid.sellers, scenarios, competition["sellers"], strict=True)):
         types = random.choice(len(seller.costs), count, p=seller.costs.mass)
@@ -88,13 +88,13 @@ def _simulate(solution: Solution, competition: dict[str, Any]) -> dict[str, Floa
         if seller.value_cells and instance.sellers[j].signal.kind != "value":
             cell = seller.value_cells[seller.level[rows]]
             values[:, j] = cell.low + position[j % len(position)] * (cell.high - cell.low)
-        advised[:, j] = solution._play.sellers[j].price[seller.signal[rows], types]
+        advised[:, j] = solution.play.sellers[j].price[seller.signal[rows], types]
         nodes, prices = (np.reshape(own[key], (seller.shape[0], -1)) for key in ("costs", "prices"))
         for signal in range(seller.shape[0]):
             heard = seller.signal[rows] == signal
             posted[heard, j] = np.interp(costs[heard, j], nodes[signal], prices[signal])
 
-    recommended = ask(solution.rule, grid, scenarios, advised)
+    recommended = ask(solution.rule.policy, grid, scenarios, advised)
     net, tie = values - posted, 1e-11 * grid.money.scale
     best = (net >= net.max(axis=1, keepdims=True) - tie) & (net >= -tie)
     chosen = best / np.maximum(best.sum(axis=1, keepdims=True), 1)

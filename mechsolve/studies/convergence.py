@@ -13,6 +13,9 @@ from mechsolve.core.errors import InputError, suggest
 from mechsolve.grid.discretise import discretise
 from mechsolve.grid.size import score_counts
 from mechsolve.market.instance import GridSettings, Instance
+from mechsolve.market.values.common import Common
+from mechsolve.market.values.independent import Independent
+from mechsolve.market.values.table import Table
 from mechsolve.results.solution import Solution
 from mechsolve.results.summary import grid_notes, passed
 from mechsolve.solving.pipeline import GAP, TIME_LIMIT, require_instance, solve
@@ -65,7 +68,7 @@ def converge(
             rows.append(_row(name, size, solution, truth, schedules if comparable else None))
         noise = (
             max(s.bound - s.objective for s in solutions[-4:])
-            + 1e-11 * solutions[-1]._grid.money.scale * instance.objective.size
+            + 1e-11 * solutions[-1].grid.money.scale * instance.objective.size
         )
         found = extrapolate(grids, [solution.objective for solution in solutions], noise)
         verdicts[name] = _unless_contradicted(found, solutions[-1], truth)
@@ -84,9 +87,9 @@ def _unless_contradicted(found: dict[str, Any], finest: Solution, truth: float |
     """Grids that are all far too coarse can agree with each other, and still be wrong."""
     if found["limit"] is None:
         return found
-    if notes := grid_notes(finest.instance, finest._grid):
+    if notes := grid_notes(finest.instance, finest.grid):
         return NO_CLAIM | {"verdict": f"No order or limit is claimed. {notes[0]}"}
-    quadrature = 1e-5 * finest._grid.money.scale * finest.instance.objective.size
+    quadrature = 1e-5 * finest.grid.money.scale * finest.instance.objective.size
     if truth is not None and abs(found["limit"] - truth) > 3 * found["error_estimate"] + quadrature:
         return NO_CLAIM | {"verdict": "The trend does not lead to the formula's value, so no order is claimed."}
     return found
@@ -103,21 +106,25 @@ def _row(
         "seller_surplus": solution.seller_surplus,
         "true_error": None if truth is None else solution.objective - truth,
         "price_error": None if schedules is None else _price_error(solution, schedules),
-        "equivalence_gap": solution._summary["equivalence"]["gap"],
+        "equivalence_gap": solution.summary["equivalence"]["gap"],
         "method": solution.method,
         "status": solution.status,
-        "verified": passed(solution._summary),
+        "verified": passed(solution.summary),
     }
 
 
 def _continuous_optimum(instance: Instance) -> tuple[float, Schedules] | None:
     """The virtual-cost formula by the midpoint rule on up to 2,000 cells, where it applies and is affordable."""
     alpha = instance.objective.alpha
-    if alpha is None or not instance.gatekeeping or instance.correlation is not None:
+    if (
+        alpha is None
+        or not instance.regime.gatekeeping
+        or not isinstance(instance.values, Independent | Common | Table)
+    ):
         return None
     plain = instance.without_signals()
 
-    rows = 1 if plain.buyers is None else len(plain.buyers.rows) * len(plain.sellers)
+    rows = len(plain.values.rows) * len(plain.sellers) if isinstance(plain.values, Table) else 1
     for size in (2_000, 1_000, 500):
         fine = plain.changed(grid=GridSettings(size, size, spacing=instance.grid.spacing))
         scores = score_counts(fine)
@@ -136,14 +143,14 @@ def _continuous_optimum(instance: Instance) -> tuple[float, Schedules] | None:
 
 
 def _schedules(solution: Solution) -> Schedules:
-    pairs = zip(solution._grid.sellers, solution._play.sellers, strict=True)
+    pairs = zip(solution.grid.sellers, solution.play.sellers, strict=True)
     return [(seller.costs.mean[own.trade[0] > 0], own.price[0][own.trade[0] > 0]) for seller, own in pairs]
 
 
 def _price_error(solution: Solution, reference: Schedules) -> float | None:
     """The mean distance from the reference price, over trades."""
     total = 0.0
-    for seller, own, (costs, prices) in zip(solution._grid.sellers, solution._play.sellers, reference, strict=True):
+    for seller, own, (costs, prices) in zip(solution.grid.sellers, solution.play.sellers, reference, strict=True):
         active = own.trade[0] > 0
         if len(costs):
             misses = np.abs(own.price[0][active] - np.interp(seller.costs.mean[active], costs, prices))

@@ -38,7 +38,7 @@ def frontier(
 ) -> dict[str, Any]:
     """Both payoff sets as lists of [BS, SS] vertices, to `tolerance` times the greatest total surplus."""
     require_instance(instance)
-    if not instance.gatekeeping:
+    if not instance.regime.gatekeeping:
         problem = "without gatekeeping the LP is not exact in every direction, so the payoff set is not traced"
         raise InputError(problem, "Set gatekeeping = true, or sweep objective.alpha for the Pareto part.")
     if not 1e-6 <= tolerance < 1:

@@ -39,7 +39,7 @@ def inspect(
     solved again to find the range of BS and SS over all optima.
     """
     if isinstance(solution, Solution):
-        summary, saved, instance = solution._summary, solution._record(), solution.instance
+        summary, saved, instance = solution.summary, solution.record(), solution.instance
     else:
         summary = saved_json(solution, summaries.FILE, summaries.FORMAT, SUMMARY_SHAPE)
         saved = saved_json(solution, record.FILE, record.FORMAT, _RECORD_SHAPE)

@@ -54,8 +54,8 @@ def segment(
 
     differences = [abs(getattr(fine, name) - getattr(coarse, name)) for name in ("buyer_surplus", "seller_surplus")]
     by_type = []
-    for j, seller in enumerate(fine._grid.sellers):
-        plays = [(solution._grid.sellers[j].signal_mass, solution._play.sellers[j]) for solution in (fine, coarse)]
+    for j, seller in enumerate(fine.grid.sellers):
+        plays = [(solution.grid.sellers[j].signal_mass, solution.play.sellers[j]) for solution in (fine, coarse)]
         profits = [mass @ own.profit for mass, own in plays]
         matter = seller.costs.mass > 1e-7  # rarer types are below the solver's resolution
         differences.append(float(np.abs(profits[0] - profits[1])[matter].max()))
@@ -64,7 +64,7 @@ def segment(
     sides = {"structure": _side(fine), "against": _side(coarse)}
     paid = [side["transaction_prices"] for side in sides.values()]
     violation, type_violation = spread_violation(*paid), max(spread_violation(*pair) for pair in by_type)
-    tolerance = TOLERANCE * fine._grid.money.scale
+    tolerance = TOLERANCE * fine.grid.money.scale
     result = {
         "name": instance.name,
         "neutral": max(differences) <= tolerance,
@@ -98,8 +98,8 @@ def spread_violation(wide: dict[str, Any], narrow: dict[str, Any]) -> float:
 
 
 def _side(solution: Solution) -> dict[str, Any]:
-    side = outcome(solution._summary)
-    side["transaction_prices"] = price_distribution(*buyer_prices(solution._grid, solution._play))
+    side = outcome(solution.summary)
+    side["transaction_prices"] = price_distribution(*buyer_prices(solution.grid, solution.play))
     side["myopic"] = None
     if len(solution.instance.sellers) == 1:
         myopic = bertrand_equilibrium(solution.instance)

@@ -92,7 +92,7 @@ def sweep(
 
 
 def solve_point(instance: Instance, settings: Settings, bertrand: bool) -> dict[str, Any]:
-    summary = solve(instance, settings.method, gap=settings.gap, time_limit=settings.time_limit)._summary
+    summary = solve(instance, settings.method, gap=settings.gap, time_limit=settings.time_limit).summary
     row = {key: summary[key] for key in HEADLINE}
     row |= {"mechanism": summary["equivalence"]["mechanism"], "equivalence_gap": summary["equivalence"]["gap"]}
     row["verified"] = passed(summary)

@@ -6,19 +6,25 @@ from typing import Any
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.errors import ImpossibleRuleError, InputError
 from mechsolve.core.folder import read_json
 from mechsolve.files.results import saved_instance, saved_json
 from mechsolve.game.play import Play, play
 from mechsolve.grid.discretise import discretise
+from mechsolve.grid.partition import Partition
+from mechsolve.grid.placement import as_in_format_1, place
 from mechsolve.lp import record
+from mechsolve.market.instance import Instance
+from mechsolve.market.values.base import FOR_PLAYING
 from mechsolve.results import summary as summaries
 from mechsolve.rule import file as rule_file
+from mechsolve.rule.rule import Rule
 
 _PAYOFFS = ("objective", "buyer_surplus", "seller_surplus")
 _TYPE = {
-    "low": float,
-    "high": float,
+    "low": float | None,
+    "high": float | None,
     "mass": float,
     "trade_probability": float,
     "price": float | None,
@@ -43,14 +49,14 @@ def verify(folder: str | Path) -> dict[str, Any]:
     digest = saved_json(folder, record.FILE, record.FORMAT, {"rule_sha256": str})["rule_sha256"]
     instance = saved_instance(folder, summary)
     try:
-        played = play(rule_file.from_document(document), discretise(instance))
+        played = replay(rule_file.from_document(document), instance)
     except ImpossibleRuleError as error:
         unplayed = {"seller_regret": None, "buyer_regret": None, "verified": False}
         return {"verified": False, "problems": [error.cause], "equilibrium": unplayed} | dict.fromkeys(_PAYOFFS)
     except InputError as error:
         raise error.at(str(Path(folder) / rule_file.FILE)) from None
 
-    objective = instance.objective.of(played.buyer_surplus, played.seller_surplus)
+    objective = instance.objective.of(played.buyer_surplus, played.seller_surplus, played.platform_revenue)
     payoffs = dict(zip(_PAYOFFS, (objective, played.buyer_surplus, played.seller_surplus), strict=True))
     problems = [] if played.verified else ["the rule's prices are not an equilibrium"]
     for name, amount in payoffs.items():
@@ -65,12 +71,23 @@ def verify(folder: str | Path) -> dict[str, Any]:
     return {"verified": not problems, "problems": problems, "equilibrium": summaries.equilibrium(played), **payoffs}
 
 
+def saved_partition(rule: Rule, instance: Instance) -> Partition:
+    """The cells that a rule was solved on. Format 1 did not save them, so they are placed as they were then."""
+    return rule.partition or place(instance, as_in_format_1)
+
+
+def replay(rule: Rule, instance: Instance) -> Play:
+    if rule.sellers != tuple(seller.name for seller in instance.sellers) or rule.strategies is None:
+        raise ImpossibleRuleError("the rule was not made for this market's sellers and types", "Solve again.")
+    return play(rule.policy, discretise(instance, saved_partition(rule, instance), FOR_PLAYING), rule.strategies)
+
+
 def _same_types(played: Play, summary: dict[str, Any]) -> bool:
     for own, seller in zip(played.sellers, summary["sellers"], strict=True):
         prices = [math.inf if row["price"] is None else row["price"] for row in seller["types"]]
         trades = [row["trade_probability"] for row in seller["types"]]
         if len(prices) != own.price.size or not np.allclose(own.price.ravel(), prices, 0, played.tolerance):
             return False
-        if not np.allclose(own.trade.ravel(), trades, 0, 1e-7):
+        if not np.allclose(own.trade.ravel(), trades, 0, tolerances.REGRET):
             return False
     return True

@@ -2,9 +2,13 @@
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.grid.model import Grid
-from mechsolve.market.cells import partition
+from mechsolve.market.cells import Cells
 from mechsolve.market.instance import Instance
+from mechsolve.market.spacing import partition
+from mechsolve.market.values.common import Common
+from mechsolve.market.values.independent import Independent
 from mechsolve.theory.virtual import ironed_virtual_costs
 
 _CELLS = 2_000
@@ -17,10 +21,13 @@ def sufficient_condition(instance: Instance, grid: Grid) -> bool | None:
     the condition counts as met up to 1e-6 of the money scale.
     """
     alpha, seller = instance.objective.alpha, instance.sellers[0]
-    value = seller.value or instance.common
+    value = instance.values.axes[0] if isinstance(instance.values, Independent | Common) else None
+    if instance.commission or (isinstance(instance.values, Common) and "common" not in instance.values.describe()[0]):
+        return None
     if alpha is None or alpha > 1 or value is None or len(value.atoms) or len(seller.cost.atoms):
         return None
     costs, values = partition(seller.cost, _CELLS), partition(value, _CELLS)
+    values = Cells(*values.finite_ends, values.mass, values.mean)
     gamma = ironed_virtual_costs(costs, alpha)
     inside = np.minimum(np.searchsorted(values.high, gamma), len(values) - 1)
     cell = values[inside]
@@ -31,4 +38,4 @@ def sufficient_condition(instance: Instance, grid: Grid) -> bool | None:
     integral = moment - costs.mean * mass + partial * ((cell.low + reached) / 2 - costs.mean)
     # The first excluded cell stands for the cutoff type, for whom the integral runs over all values.
     relevant = np.append(True, gamma[:-1] <= value.high)
-    return bool((integral[relevant] <= 1e-6 * grid.money.scale).all())
+    return bool((integral[relevant] <= tolerances.SAME_PAYOFF * grid.money.scale).all())

@@ -7,15 +7,19 @@ import scipy.stats
 from pytest import approx
 
 import mechsolve
-from mechsolve.game import demand, play
+from mechsolve.game import independence, play
 from mechsolve.rule import file as rule_file
 from tests.markets import UNIFORM, beta, grid, random_market, uniform_market
+
+
+def played_with(rule, market):
+    return play.play(rule.policy, market, rule.strategies)
 
 
 def replayed(solution, tamper):
     document = copy.deepcopy(rule_file.to_document(solution.rule))
     tamper(document)
-    return play.play(rule_file.from_document(document), solution._grid)
+    return played_with(rule_file.from_document(document), solution.grid)
 
 
 @pytest.mark.parametrize("instance", [uniform_market(size=10), uniform_market(4, 30)], ids=["enumerated", "large"])
@@ -69,7 +73,7 @@ def test_independence_gives_what_enumeration_gives(monkeypatch, seed):
     plays = []
     for budget in (0, np.inf):
         monkeypatch.setattr(play, "_ENUMERATION_BUDGET", budget)
-        plays.append(play.play(solution.rule, solution._grid))
+        plays.append(played_with(solution.rule, solution.grid))
     assert [own.method for own in plays] == ["independence", "enumeration"]
     assert plays[0].simulation_agrees
     for exact, enumerated in zip(plays[0].sellers, plays[1].sellers, strict=True):
@@ -77,16 +81,15 @@ def test_independence_gives_what_enumeration_gives(monkeypatch, seed):
 
 
 def test_the_simulation_catches_wrong_demand(monkeypatch):
-    solution, exact = mechsolve.solve(uniform_market(3, 30)), demand.by_independence
+    solution, exact = mechsolve.solve(uniform_market(3, 30)), independence.by_independence
 
-    def scaled(rule, market):  # wrong, yet still an equilibrium
+    def scaled(*played):  # wrong, yet still an equilibrium
         return [
-            [replace(d, recommended=0.8 * d.recommended, value=0.8 * d.value) for d in own]
-            for own in exact(rule, market)
+            [replace(d, recommended=0.8 * d.recommended, value=0.8 * d.value) for d in own] for own in exact(*played)
         ]
 
-    monkeypatch.setattr(demand, "by_independence", scaled)
-    played = play.play(solution.rule, solution._grid)
+    monkeypatch.setattr(independence, "by_independence", scaled)
+    played = played_with(solution.rule, solution.grid)
     assert played.seller_regret < 1e-8
     assert (played.simulation_agrees, played.verified) == (False, False)
 

@@ -4,7 +4,7 @@ import scipy.stats
 from pytest import approx
 
 import mechsolve
-from mechsolve.market.cells import partition
+from mechsolve.market.spacing import partition
 from tests.markets import UNIFORM, uniform_between
 
 

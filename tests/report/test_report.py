@@ -45,7 +45,7 @@ def test_names_stay_text_in_the_terminal(solution, cli):
 
 
 def test_names_stay_text_in_figures(solution):
-    view = solution_figures.View(solution.to_dict(), solution.table("constraints"), solution.rule, solution._grid)
+    view = solution_figures.View(solution.to_dict(), solution.table("constraints"), solution.rule, solution.grid)
     labels = {text.get_text() for text in solution_figures.demand(view).findobj(Text)}
     assert {"=1+1", NAMES[0], "[bold]\\$\\frac\\$[/x]", " _x\\x1b[2J"} <= labels
     assert render("a", solution_figures.demand, view) == render("a", solution_figures.demand, view)

@@ -9,7 +9,7 @@ from pytest import approx
 import mechsolve
 from mechsolve.core.money import Money
 from mechsolve.market.cells import Cells
-from mechsolve.rule.prices import Terms, make_menu
+from mechsolve.rule.prices import Payments, posted_prices
 from tests.markets import UNIFORM, common_market, grid, prices, random_market, uniform_market
 
 both_forms = pytest.mark.parametrize("method", ["full", "decomposed"])
@@ -60,7 +60,7 @@ def test_a_score_rule_stays_small_however_many_buyers(tmp_path):
     rows = np.random.default_rng(0).random((5_000, 3))
     mechsolve.solve(mechsolve.build([{"cost": UNIFORM, "count": 3}], values={"rows": rows})).save(tmp_path)
     assert (tmp_path / "rule.json").stat().st_size < 20_000
-    assert json.loads((tmp_path / "rule.json").read_text())["format"] == 1
+    assert json.loads((tmp_path / "rule.json").read_text())["format"] == 2
     assert mechsolve.verify(tmp_path)["verified"]
 
 
@@ -113,18 +113,20 @@ def test_bad_queries_are_refused(values, offered):
 
 def menu(trade, value, revenue):
     costs = Cells(*np.array([[6, 8], [6, 8], [0.5, 0.5], [6, 8]], dtype=float))
-    return make_menu(costs, np.array(trade), np.array(value), np.array(revenue), Money(0, 1), Terms(lowest_rents=False))
+    return posted_prices(
+        costs, np.array(trade), np.array(value), np.array(revenue), Money(0, 1), Payments(lowest_rents=False)
+    )
 
 
 def test_of_two_types_at_one_price_the_idle_one_stays_out():
-    assert menu([1 / 3, 1 / 6], [8 / 3, 8 / 6], [8 / 3, 8 / 6]).type_prices == approx([8, math.inf])
+    assert menu([1 / 3, 1 / 6], [8 / 3, 8 / 6], [8 / 3, 8 / 6]) == approx([8, math.inf])
 
 
 def test_but_she_stays_in_if_the_buyer_gains_from_her():
-    cheap, dear = menu([1 / 3, 1 / 6], [8 / 3, 9 / 6], [8 / 3, 8 / 6]).type_prices
+    cheap, dear = menu([1 / 3, 1 / 6], [8 / 3, 9 / 6], [8 / 3, 8 / 6])
     assert cheap < dear == approx(cheap)
 
 
 def test_noise_in_trade_probabilities_makes_no_prices():
-    assert menu([0.5, 0.5 + 1e-13], [5, 5], [4, 4]).posted.tolist() == [0, 0]
-    assert menu([0.5, 1e-13], [5, 0], [3, 1e-9]).type_prices == approx([6, math.inf])
+    assert menu([0.5, 0.5 + 1e-13], [5, 5], [4, 4]) == approx([8, 8])
+    assert menu([0.5, 1e-13], [5, 0], [3, 1e-9]) == approx([6, math.inf])

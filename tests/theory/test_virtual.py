@@ -25,7 +25,7 @@ def test_the_full_lp_irons_without_being_told():
 
 def test_the_comparison_catches_a_wrong_allocation_and_a_wrong_price():
     solution = mechsolve.solve(uniform_market(size=10))
-    trade, price = solution._play.sellers[0].trade, solution._play.sellers[0].price
-    assert virtual.compare(solution._grid, 1, [trade], [price]).agrees
-    assert not virtual.compare(solution._grid, 0.5, [trade], [price]).agrees
-    assert virtual.compare(solution._grid, 1, [trade], [price + 0.01]).price_error == approx(0.01)
+    trade, price = solution.play.sellers[0].trade, solution.play.sellers[0].price
+    assert virtual.compare(solution.grid, 1, [trade], [price]).agrees
+    assert not virtual.compare(solution.grid, 0.5, [trade], [price]).agrees
+    assert virtual.compare(solution.grid, 1, [trade], [price + 0.01]).price_error == approx(0.01)

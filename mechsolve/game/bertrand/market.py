@@ -11,9 +11,11 @@ from mechsolve.core.arrays import Floats, sum_by
 from mechsolve.core.errors import InputError
 from mechsolve.grid.discretise import discretise
 from mechsolve.grid.model import Grid
-from mechsolve.market.cells import Cells, group, partition
+from mechsolve.market.cells import Cells
 from mechsolve.market.distributions import Distribution
 from mechsolve.market.instance import GridSettings, Instance
+from mechsolve.market.spacing import group_starts, partition, root_steps
+from mechsolve.market.values.copula import Copula
 
 _FINE, _MEDIUM, _COARSE = 2_000, 800, 200
 
@@ -98,7 +100,7 @@ def _stretched(start: float, stop: float, bulk: float, count: int) -> Floats:
 
 def _tail_edges(instance: Instance, count: int) -> tuple[float, ...]:
     """Extra edges for the value cells, where equal widths would spend most of them on a long tail."""
-    marginals = {value for seller in instance.sellers if (value := seller.value or instance.common)}
+    marginals = set(filter(None, instance.values.axes))
     if not any(value.has_density for value in marginals):
         return ()
     low, high = min(value.low for value in marginals), max(value.high for value in marginals)
@@ -127,16 +129,16 @@ def segments(instance: Instance) -> list[tuple[object, float, Market]]:
     sellers = instance.sellers
     if instance.segmented and len(sellers) > 1:
         raise InputError("Bertrand competition with signals is solved for one seller only", "Remove the signals.")
-    cells = 2 * _FINE if len(sellers) == 1 or instance.common else _MEDIUM
+    cells = 2 * _FINE if len(sellers) == 1 or instance.values.one_axis else _MEDIUM
     if sellers[0].signal.kind == "value":
         settings = replace(instance.grid, costs=1)
-    elif instance.correlation is not None:
+    elif isinstance(instance.values, Copula):
         cells = int(np.clip((40_000 / len(sellers) ** 2) ** (1 / len(sellers)), 3, 60))
         settings = GridSettings(costs=1, values=cells, spacing=instance.grid.spacing)
     else:
         edges = _tail_edges(instance, cells)
         settings = GridSettings(costs=1, values=1 if edges else cells, value_edges=edges)
-    grid = discretise(instance.changed(grid=settings, gatekeeping=True))
+    grid = discretise(instance.changed(grid=settings))
     if not instance.segmented:
         return [(None, 1.0, _market(instance, grid))]
     own, costs = grid.sellers[0], _costs(instance, _COARSE)
@@ -155,7 +157,11 @@ def _costs(instance: Instance, count: int) -> list[Cells]:
     def cut(cost: Distribution) -> Cells:
         # Equal widths and equal masses together follow both thin tails and spikes in the density.
         cells = partition(cost, count, partition(cost, count // 4, spacing="mass").high)
-        return group(cells, count, np.empty(0)) if cost.observed else cells
+        return (
+            cells.merged(group_starts(cells, count, np.empty(0), root_steps(cells)))
+            if cost.observed and len(cells) > count
+            else cells
+        )
 
     return [cut(seller.cost) for seller in instance.sellers]
 
@@ -172,10 +178,10 @@ def _marginal(instance: Instance, grid: Grid, j: int, signal: int = 0) -> Cells:
 
 def _market(instance: Instance, grid: Grid) -> Market:
     scale, count = grid.money.scale, len(grid.sellers)
-    if count == 1 or instance.common is not None:
+    if count == 1 or instance.values.one_axis:
         return Market(_costs(instance, _FINE), scale, _marginal(instance, grid, 0), np.zeros(count))
     smooth = any(seller.value_cells for seller in grid.sellers)
-    if not grid.joint and (smooth or math.prod(len(s.weight) for s in grid.sellers) > 2_000):
+    if not grid.joint and grid.factor is None and (smooth or math.prod(len(s.weight) for s in grid.sellers) > 2_000):
         return Market(
             _costs(instance, _COARSE), scale, independent=[_marginal(instance, grid, j) for j in range(count)]
         )

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from mechsolve.core import limits
+from mechsolve.core import limits, tolerances
 from mechsolve.core.errors import SolverError
 from mechsolve.grid.model import Grid
 from mechsolve.lp.answer import Answer, Method, OutOfTime, Stopping
@@ -14,13 +14,12 @@ from mechsolve.lp.tails import as_upper_tails
 from mechsolve.market.objective import Objective
 
 METHODS = ("auto", "full", "decomposed", "cvxpy")
-TILT = 1e-5  # small enough to stay on the optimal face, large enough for the solver to notice
 
 
 def choose(grid: Grid, objective: Objective) -> str:
     """The full LP while it is quick, since it takes no hint from the theorem; otherwise the decomposition."""
     # The decomposition is quickest where obedience costs little (α ≥ 0), and needs one step if it is free (α ≥ 1).
-    alpha = objective.alpha if grid.gatekeeping else None
+    alpha = objective.alpha if grid.regime.gatekeeping else None
     if len(grid.sellers) == 1:
         most = limits.FULL_COLUMNS if alpha is None else 100_000
     else:
@@ -35,10 +34,12 @@ class Solver:
         self._may_switch, self._cut_short = method == "auto", False
         method = choose(grid, objective) if method == "auto" else method
         if method != "decomposed":
-            limit = limits.FULL_COLUMNS if method == "full" else limits.CVXPY_COLUMNS
-            require_small(grid, limit, f"the method '{method}'")
-        if method != "decomposed" or not grid.gatekeeping:
-            remedy = "Lower --grid" + (", or solve with --method decomposed." if grid.gatekeeping else ".")
+            require_small(
+                grid, limits.FULL_COLUMNS if method == "full" else limits.CVXPY_COLUMNS, f"the method '{method}'"
+            )
+            grid = grid if grid.factor is None else grid.as_joint()
+        if method != "decomposed" or not grid.regime.gatekeeping:
+            remedy = "Lower --grid" + (", or solve with --method decomposed." if grid.regime.gatekeeping else ".")
             limits.require_at_most(grid.table_entries, limits.RULE_TABLE, "entries in the rule's table", remedy)
         self.name = method
         self.program = Program(grid)
@@ -64,7 +65,7 @@ class Solver:
     def _attempt(self, goal: Goal, stopping: Stopping) -> Answer:
         answer = self._method.solve(goal, stopping)
         answer = replace(answer, converged=answer.converged and not self._cut_short)
-        ungated = goal.obedience and not self.program.grid.gatekeeping
+        ungated = goal.obedience and not self.program.grid.regime.gatekeeping
         return as_upper_tails(self.program, goal, answer) if ungated else answer
 
     def extreme_optimum(self, goal: Goal, stopping: Stopping, answer: Answer, towards_sellers: bool) -> Answer:
@@ -74,7 +75,7 @@ class Solver:
         """
         # While the virtual-cost rule is optimal, no solver tolerance stands in the way of a far smaller tilt.
         certified = answer.allocation_columns == 1 and answer.exact and (goal.objective.alpha or 0) > 0
-        angle = (1e-3 if certified else 1) * TILT
+        angle = tolerances.FINE_TILT if certified else tolerances.TILT
         tilt = Goal(goal.objective.tilted(angle if towards_sellers else -angle), goal.obedience)
         try:
             other = self._attempt(tilt, stopping)
@@ -84,9 +85,9 @@ class Solver:
         distance = (
             math.dist(self.program.payoffs(other.x), self.program.payoffs(answer.x)) / self.program.grid.money.scale
         )
-        farther = self.program.gains(tilt) @ (other.x - answer.x) > 0 and distance > 1e-9
+        farther = self.program.gains(tilt) @ (other.x - answer.x) > 0 and distance > tolerances.CLOSED_BRACKET
         # Along a flat side of the payoff set nothing is lost; around a curved one, about angle/2 per unit.
-        flat = loss <= 1e-13 + 1e-10 * distance
+        flat = loss <= tolerances.SPECK + tolerances.NOISE * distance
         if farther and (flat if answer.exact else stopping.allows(answer.value - loss, answer.bound)):
             kept = {name: getattr(answer, name) for name in ("multipliers", "bound", "converged")}
             return replace(other, value=answer.value - loss, **kept)

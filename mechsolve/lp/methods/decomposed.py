@@ -12,17 +12,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import SolverError
+from mechsolve.core.tolerances import EXACT_GAP
 from mechsolve.grid.mechanism import Mechanism, ScoreLottery
-from mechsolve.lp.answer import EXACT_GAP, Answer, OutOfTime, Stopping
+from mechsolve.lp.answer import Answer, OutOfTime, Stopping
 from mechsolve.lp.dual import Column, DualPoint, Lagrangian
 from mechsolve.lp.methods.descent import MOST_MULTIPLIERS, Descent
 from mechsolve.lp.methods.master import Master
 from mechsolve.lp.program import Goal, Program
 from mechsolve.market.objective import Objective
 
-_FEASIBLE = 1e-11  # rounding in a row that holds exactly on paper
 _MASTER_ENTRIES = 3_000_000
 _STEPS = np.array([1e-4, 1e-3, 1e-2, 0.05, 0.2, 1.0])  # from the best dual point towards the master's
 
@@ -95,9 +96,9 @@ class _Search:
         yield Column(zeros, zeros, np.zeros(2 * t.count))
         yield self.lagrangian.virtual_cost_start(Goal(Objective.from_alpha(1), True))[0]
         yield self.lagrangian.column(-t.high, zeros + 1)
-        if not grid.gatekeeping:  # tell the buyer nothing
+        if not grid.regime.gatekeeping:  # tell the buyer nothing
             mean = grid.sellers[0].weight @ grid.money.normalise(grid.sellers[0].value)
-            yield self.lagrangian.column(mean + 1e-12 - t.high, zeros)
+            yield self.lagrangian.column(mean + tolerances.ROUNDING - t.high, zeros)
 
     def _try_alone(self, column: Column) -> None:
         """Take one score rule as the answer, if it is better and one of the obvious payments makes it feasible."""
@@ -108,7 +109,10 @@ class _Search:
         whole_value[t.T] = lowest[t.V]
         for x in (lowest, lump_sum, whole_value):
             value = float(program.gains(self.goal) @ x)
-            if value > self.best.value + 1e-14 and program.violation(x, self.goal) <= _FEASIBLE:
+            if (
+                value > self.best.value + tolerances.SPECK / 10
+                and program.violation(x, self.goal) <= tolerances.FEASIBLE
+            ):
                 self.best = _Lottery([column], np.ones(1), x, value)
 
     def _note(self, point: DualPoint) -> Column:
@@ -153,10 +157,10 @@ class _Search:
         return False
 
     def _accept(self, columns: list[Column], weights: Floats, revenue: Floats) -> None:
-        used = np.flatnonzero(weights > 1e-13)
+        used = np.flatnonzero(weights > tolerances.SPECK)
         if len(used):
             chosen, weights = [columns[k] for k in used], weights[used] / max(weights[used].sum(), 1)
             x = np.append(weights @ np.array([column.outcome for column in chosen]), revenue)
             value = float(self.program.gains(self.goal) @ x)
-            if value > self.best.value and self.program.violation(x, self.goal) <= 5e-9:
+            if value > self.best.value and self.program.violation(x, self.goal) <= tolerances.MASTER_FEASIBLE:
                 self.best = _Lottery(chosen, weights, x, value)

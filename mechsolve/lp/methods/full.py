@@ -9,11 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from mechsolve.core import limits
-from mechsolve.core.arrays import Floats, Ints, sum_by
+from mechsolve.core.arrays import Floats, Ints, product_rows, sum_by
+from mechsolve.core.tolerances import EXACT_GAP
+from mechsolve.grid.joint import orbits
 from mechsolve.grid.mechanism import Mechanism, cleaned, expectations
-from mechsolve.grid.model import Grid, product_rows
-from mechsolve.grid.symmetry import orbits
-from mechsolve.lp.answer import EXACT_GAP, Answer, Stopping
+from mechsolve.grid.model import Grid
+from mechsolve.lp.answer import Answer, Stopping
 from mechsolve.lp.dual import Lagrangian
 from mechsolve.lp.highs import LinearProgram, Matrix
 from mechsolve.lp.program import Goal, Program
@@ -94,7 +95,7 @@ class FullMethod:
     def solve(self, goal: Goal, stopping: Stopping) -> Answer:
         program, states = self.program, self.states
         scale = objective_scale(program.grid)
-        self._lp.aim(scale * program.gains(goal), program.floors(goal))
+        self._lp.set_objective(scale * program.gains(goal), program.floors(goal))
         sizes = len(states.type), states.supply_count
 
         def answers() -> Iterator[Answer]:

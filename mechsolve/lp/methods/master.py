@@ -21,7 +21,7 @@ class Master:
         ceilings = np.concatenate([np.full(program.row_count, np.inf), np.zeros(2 * count), [1.0]])
         free = np.full(3 * count, np.inf)
         self._lp = LinearProgram(Matrix.stack(*interim_blocks(program)), -free, free, floors, ceilings)
-        self._lp.aim(_SCALE * program.gains(goal), program.floors(goal))
+        self._lp.set_objective(_SCALE * program.gains(goal), program.floors(goal))
         self._reduced = np.empty(0)
 
     def add(self, columns: list[Column]) -> int:

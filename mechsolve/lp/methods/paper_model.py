@@ -8,15 +8,16 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
-from mechsolve.core.arrays import Floats
+from mechsolve.core.arrays import Floats, product_rows
 from mechsolve.core.errors import InputError, SolverError
-from mechsolve.grid.model import Grid, product_rows
+from mechsolve.grid.model import Grid
 from mechsolve.lp.answer import Answer, OutOfTime, Stopping
 from mechsolve.lp.dual import Lagrangian
-from mechsolve.lp.families import secured_profit
+from mechsolve.lp.families import off_menu
 from mechsolve.lp.highs import OPTIONS, SETTINGS, interruptibly, no_accurate_optimum
 from mechsolve.lp.methods.full import objective_scale, tabled_answer
 from mechsolve.lp.program import Goal, Program
+from mechsolve.lp.types import Types
 
 # These programs have no interior, which makes Clarabel give up early unless it may take short steps.
 _CLARABEL = {"equilibrate_enable": False, "min_terminate_step_length": 1e-9, "min_switch_step_length": 1e-3}
@@ -45,7 +46,8 @@ class PaperModel:
         self.Q, self.V, self.T = ([cp.Variable(s.type_mass.size) for s in grid.sellers] for _ in range(3))
         self.definitions = [cp.sum(self.q, axis=1) <= 1]
         self.families: list[dict[str, Any]] = []
-        self.profits, surpluses = [], []
+        self.profits, surpluses, turnover = [], [], []
+        types = Types(grid.without_symmetry())
         for j, seller in enumerate(grid.sellers):
             Q, V, T, mass = self.Q[j], self.V[j], self.T[j], seller.type_mass.ravel()
             own = seller.signal[scenario] * len(seller.costs) + profiles[j][profile]
@@ -53,14 +55,13 @@ class PaperModel:
             v = grid.money.normalise(seller.value)[scenario]
             self.definitions += [given_type @ self.q[:, j] == Q, given_type @ cp.multiply(v, self.q[:, j]) == V]
 
-            low, high, mean = (
-                np.tile(grid.money.normalise(c), seller.shape[0])
-                for c in (seller.costs.low, seller.costs.high, seller.costs.mean)
-            )
+            low, high, mean = (types.split(costs)[j].ravel() for costs in (types.low, types.high, types.mean))
             self.families.append(self._lemma_1(Q, V, T, low, high, len(seller.costs)))
-            self.profits.append(mass @ (T - cp.multiply(mean, Q)))
+            self.profits.append((1 - grid.commission) * mass @ (T - cp.multiply(mean, Q)))
+            turnover.append(mass @ (T + grid.money.origin / grid.money.scale * Q))
             surpluses.append(mass @ (V - T))
         self.buyer_surplus, self.seller_surplus = sum(surpluses), sum(self.profits)
+        self.platform_revenue = grid.commission * sum(turnover)
         self.buyer_participation: Any = self.buyer_surplus >= 0
 
     def _lemma_1(self, Q: Any, V: Any, T: Any, low: Floats, high: Floats, costs: int) -> dict[str, Any]:
@@ -77,9 +78,9 @@ class PaperModel:
         elif len(i):
             families["incentive_up"] = profit(high[i], i) >= profit(high[i], i + 1)
             families["incentive_down"] = profit(low[i + 1], i + 1) >= profit(low[i + 1], i)
-        if not self.grid.gatekeeping:
-            families["guarantee_low"] = profit(low, everyone) >= secured_profit(self.grid, low)
-            families["guarantee_high"] = profit(high, everyone) >= secured_profit(self.grid, high)
+        if (advice := off_menu(self.grid)) is not None:
+            families["guarantee_low"] = profit(low, everyone) >= advice.secured_profit(low)
+            families["guarantee_high"] = profit(high, everyone) >= advice.secured_profit(high)
         return families
 
     def constraints(self, goal: Goal) -> list[Any]:
@@ -90,8 +91,7 @@ class PaperModel:
         return [*self.definitions, *rows, *symmetry, *([] if goal.obedience else [self.buyer_participation])]
 
     def objective(self, goal: Goal) -> Any:
-        buyer, seller = goal.weights
-        return buyer * self.buyer_surplus + seller * self.seller_surplus
+        return goal.objective.of(self.buyer_surplus, self.seller_surplus, self.platform_revenue) / goal.objective.size
 
     def multipliers(self, program: Program, goal: Goal) -> Floats:
         """The duals in the program's row order. A row there stands for all of a group's copies."""

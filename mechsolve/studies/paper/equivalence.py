@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from mechsolve.core.arrays import Floats
+from mechsolve.core.arrays import Floats, product_rows
 from mechsolve.game.play import Play, play
 from mechsolve.grid.discretise import discretise
 from mechsolve.grid.mechanism import Interim, Mechanism, StateTable, expectations
-from mechsolve.grid.model import product_rows
+from mechsolve.grid.model import Grid
 from mechsolve.lp.answer import Answer, Stopping
 from mechsolve.lp.methods.choice import Solver
 from mechsolve.lp.program import Goal, Program
 from mechsolve.market.instance import Instance
 from mechsolve.rule import convert
-from mechsolve.rule.prices import Terms
+from mechsolve.rule.prices import Payments
 from mechsolve.studies.paper.lab import EXACT, NOISY, Row, beta, competed, market, solved, worst
 
 _RIVALS = ({"cost": beta(2, 3)}, {"cost": beta(1.5, 1), "value": beta(2.5, 1.5)})
@@ -33,6 +33,11 @@ def _profit_error(program: Program, answer: Answer, profits: list[Floats]) -> fl
     return max(worst(own[0] - profits[group[0]]) for own, group in zip(promised, grid.groups, strict=True))
 
 
+def _played(instance: Instance, grid: Grid, mechanism: Mechanism, payments: Payments) -> Play:
+    rule = convert.convert(instance, grid, mechanism, payments)
+    return play(rule.policy, grid, rule.strategies or ())
+
+
 def _regret(played: Play) -> float:
     return max(played.seller_regret, played.buyer_regret)
 
@@ -47,7 +52,7 @@ def claim_1() -> Iterator[Row]:
 def lemma_1_direct() -> Iterator[Row]:
     instance = market(*_RIVALS, costs=7, values=7, lam=0.2)
     program, answer = _optimum(instance, obedience=True)
-    played = play(convert.convert(instance, program.grid, answer.mechanism, Terms(lowest_rents=False)), program.grid)
+    played = _played(instance, program.grid, answer.mechanism, Payments(lowest_rents=False))
     yield Row(
         "An obedient mechanism's BS survives conversion", program.payoffs(answer.x)[0], played.buyer_surplus, EXACT
     )
@@ -70,7 +75,7 @@ def lemma_1_converse() -> Iterator[Row]:
 
 
 def lemma_1_obedience() -> Iterator[Row]:
-    played = solved(market(*_RIVALS, costs=7, values=7, lam=1))._play
+    played = solved(market(*_RIVALS, costs=7, values=7, lam=1)).play
     shortfall = max(float((own.revenue - own.value).max()) for own in played.sellers)
     yield Row("In equilibrium V covers T (worst shortfall)", 0, max(shortfall, 0), EXACT)
 
@@ -86,7 +91,7 @@ def theorem_1() -> Iterator[Row]:
         joint = program.grid.as_joint()
         scenario, *types = product_rows([joint.scenario_count, *(len(s.costs) for s in joint.sellers)])
         values = np.column_stack([s.value[scenario] for s in joint.sellers])
-        prices = np.column_stack([own.price[0, i] for own, i in zip(solution._play.sellers, types, strict=True)])
+        prices = np.column_stack([own.price[0, i] for own, i in zip(solution.play.sellers, types, strict=True)])
         table = mechanism.mechanism.allocation
         assert isinstance(table, StateTable)
         error = worst(solution.rule.recommend(values, prices) - table.probabilities.reshape(len(values), -1))
@@ -110,7 +115,7 @@ def lemma_2() -> Iterator[Row]:
     interim = tuple(
         Interim(trade, value, 0 * trade) for trade, value in (expectations(grid, table, j) for j in range(2))
     )
-    played = play(convert.convert(segmented, grid, Mechanism(table, interim), Terms(lowest_rents=True)), grid)
+    played = _played(segmented, grid, Mechanism(table, interim), Payments(lowest_rents=True))
     yield Row("A mechanism's BS survives any signals", program.payoffs(answer.x)[0], played.buyer_surplus, EXACT)
     profits = [seller.signal_mass @ own.profit for seller, own in zip(grid.sellers, played.sellers, strict=True)]
     yield Row("So does each cost's profit (worst error)", 0, _profit_error(program, answer, profits), EXACT)

@@ -52,7 +52,7 @@ def market(
 def solved(instance: Instance, method: str = "full") -> Solution:
     """By default the full LP, which takes no hint from the theorem."""
     solution = solve(instance, method)
-    if solution.status != "optimal" or not passed(solution._summary):
+    if solution.status != "optimal" or not passed(solution.summary):
         raise Unverified("the converted rule is not an equilibrium that attains the LP's optimum")
     return solution
 
@@ -70,13 +70,13 @@ def played_value(solution: Solution) -> float:
 
 def active(solution: Solution) -> tuple[Floats, Floats]:
     """The mean costs and prices of the first seller's active types, in a market without signals."""
-    prices = solution._play.sellers[0].price[0]
-    return solution._grid.sellers[0].costs.mean[np.isfinite(prices)], prices[np.isfinite(prices)]
+    prices = solution.play.sellers[0].price[0]
+    return solution.grid.sellers[0].costs.mean[np.isfinite(prices)], prices[np.isfinite(prices)]
 
 
 def interim_profits(solution: Solution) -> Floats:
     """Every seller's profit by cost, averaged over her signals."""
-    pairs = zip(solution._grid.sellers, solution._play.sellers, strict=True)
+    pairs = zip(solution.grid.sellers, solution.play.sellers, strict=True)
     return np.concatenate([seller.signal_mass @ own.profit for seller, own in pairs])
 
 

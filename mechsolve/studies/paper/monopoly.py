@@ -50,7 +50,7 @@ class Example:
     def quarter_cost_prices(self, signal: str) -> tuple[np.ndarray, np.ndarray]:
         """At α = 1 and cost 1/4: the values that trade, and the price that each pays."""
         solution = self.solution(1, signal)
-        seller, own = solution._grid.sellers[0], solution._play.sellers[0]
+        seller, own = solution.grid.sellers[0], solution.play.sellers[0]
         prices = own.price[seller.signal, np.searchsorted(seller.costs.high, 0.25 - 1e-9)]
         sold = solution.rule.recommend(seller.value[:, None], prices[:, None])[:, 0] > 0.5
         return seller.value[sold], prices[sold]
@@ -64,7 +64,7 @@ def corollary_1() -> Iterator[Row]:
     costs, prices = active(solution)
     yield Row("Cost c posts y(γ(c)) (worst error)", 0, worst(prices - (1 + 1.5 * costs) / 3), 1 / CELLS)
     wrong = np.abs(
-        recommended(solution, grid, solution._play.sellers[0].price[0]) - (grid[:, None] >= 1.5 * grid)
+        recommended(solution, grid, solution.play.sellers[0].price[0]) - (grid[:, None] >= 1.5 * grid)
     ).mean()
     yield Row("Trade when v ≥ γ(c) (area that differs)", 0, float(wrong), 1 / CELLS)
 

@@ -56,7 +56,7 @@ def proposition_4() -> Iterator[Row]:
 def _substitution(instance: Instance, crossing: float) -> Iterator[Row]:
     cells = instance.grid.costs
     solution, competition, grid = solved(instance), competed(instance)["sellers"][0], midpoints(cells)
-    advised = recommended(solution, grid, solution._play.sellers[0].price[0]) > 0.5
+    advised = recommended(solution, grid, solution.play.sellers[0].price[0]) > 0.5
     competing = grid[:, None] >= np.interp(grid, competition["costs"], competition["prices"])
     added, removed = grid[np.argwhere(advised & ~competing)], grid[np.argwhere(competing & ~advised)]
     overlap = max(0.0, float((added.max(axis=0) - removed.min(axis=0)).max()))
@@ -95,7 +95,7 @@ def proposition_7() -> Iterator[Row]:
     first, second, *costs = (index.ravel() for index in np.indices((8, 8, 6, 6)))
     sales = []
     for solution, signals in ((blind, (0, 0)), (informed[1], (first, second))):
-        prices = [own.price[s, i] for own, s, i in zip(solution._play.sellers, signals, costs, strict=True)]
+        prices = [own.price[s, i] for own, s, i in zip(solution.play.sellers, signals, costs, strict=True)]
         sales.append(solution.rule.recommend(midpoints(8)[np.column_stack([first, second])], np.column_stack(prices)))
     yield Row("The same sale in every state (worst error)", 0, worst(sales[0] - sales[1]), EXACT)
 

@@ -11,7 +11,7 @@ def proposition_11() -> Iterator[Row]:
     solution = solved(market({"count": 3}, costs=15, common=0.8, lam=1))
     prices = active(solution)[1]
     yield Row("Every active cost posts v (worst error)", 0, worst(prices - 0.8), EXACT)
-    trade = solution._play.sellers[0].trade[0]
+    trade = solution.play.sellers[0].trade[0]
     equal_share = np.where(midpoints(15) < 0.8, (1 - 0.2**3) / (3 * 0.8), 0)
     yield Row("Costs up to v sell equally often (worst error)", 0, worst(trade - equal_share), EXACT)
     yield Row("Seller surplus", (1 - 0.2**3) * 0.4, solution.seller_surplus, EXACT)
@@ -31,7 +31,7 @@ def proposition_12() -> Iterator[Row]:
 def corollary_2() -> Iterator[Row]:
     # v − E[c | c ≤ v] is 0.3 for the first seller and 0.4 for the second, so the less valued product goes first.
     solution = solved(market({"cost": beta(2, 1), "value": 0.9}, {"value": 0.8}, costs=40, lam=1))
-    first = solution._summary["sellers"][0]["trade_probability"]
+    first = solution.summary["sellers"][0]["trade_probability"]
     yield Row("Priority by v − E[c | c ≤ v] (first seller's sales)", 0.2 * 0.81, first, EXACT)
     yield Row("Seller surplus", 0.8 * 0.4 + 0.2 * 0.81 * 0.3, solution.seller_surplus, EXACT)
 
@@ -39,7 +39,7 @@ def corollary_2() -> Iterator[Row]:
 def claim_2() -> Iterator[Row]:
     def gap(weight: float) -> float:
         solution = solved(market({"count": 2}, costs=60, common=1, lam=weight))
-        return solution._summary["equivalence"]["mechanism"] - played_value(solution)
+        return solution.summary["equivalence"]["mechanism"] - played_value(solution)
 
     yield Row("Mechanisms beat algorithms at λ = 1 (gap)", 2 / 3 - 1 / 2, gap(1), 1e-4)
     yield Row("But not at λ = 0 (gap)", 0, gap(0), EXACT)

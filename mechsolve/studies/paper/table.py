@@ -121,7 +121,7 @@ def _figures(example: Example) -> dict[str, bytes]:
             },
             schedules={alpha: active(example.solution(alpha)) for alpha in (1, 0.5)},
             myopic=(np.array(myopic["costs"]), np.array(myopic["prices"])),
-            cutoffs=(grid, 1 - recommended(optimal, grid, optimal._play.sellers[0].price[0]).mean(axis=0)),
+            cutoffs=(grid, 1 - recommended(optimal, grid, optimal.play.sellers[0].price[0]).mean(axis=0)),
             sets=example.payoff_sets(),
             paid={signal: example.quarter_cost_prices(signal) for signal in ("none", "value")},
         )

@@ -1,7 +1,7 @@
 """A lottery over score rules, as a function of menu entries.
 
 Several cost types can post one price. Lemma 1 averages over them, which here means that each seller
-draws one of her entry's members at random and competes with that member's score.
+draws one of the types that post her price, and competes with that type's score.
 """
 
 from collections.abc import Sequence
@@ -16,8 +16,8 @@ CHUNK = 250_000
 
 
 @dataclass(frozen=True, eq=False)
-class Members:
-    """One kind's members, sorted by slot: `slot` and `share` are (M,), the score coefficients (draws, M)."""
+class PooledTypes:
+    """The types behind a listing's prices, by slot: `slot` and `share` are (M,), the coefficients (draws, M)."""
 
     slot: Ints
     share: Floats
@@ -39,7 +39,14 @@ class Members:
         return index, self.share[index] * (steps < sizes[:, None])
 
 
-def lottery_shares(weights: Floats, members: Sequence[Members], slots: Ints, values: Floats) -> Floats:
+def score(intercepts: Floats, slopes: Floats, values: Floats, resolution: float) -> Floats:
+    """a + b·v. At a positive resolution b·v is rounded to a multiple of it, so that scores lie on a lattice."""
+    return intercepts + (np.rint(slopes * values / resolution) * resolution if resolution else slopes * values)
+
+
+def lottery_shares(
+    weights: Floats, members: Sequence[PooledTypes], slots: Ints, values: Floats, resolution: float
+) -> Floats:
     """Each seller's chance of the sale (N, J), given her slot and normalised value."""
     shares = np.zeros(values.shape)
     sizes = np.column_stack([own.sizes[slots[:, j]] for j, own in enumerate(members)])
@@ -50,7 +57,7 @@ def lottery_shares(weights: Floats, members: Sequence[Members], slots: Ints, val
     for rows in (alone[k : k + step] for k in range(0, len(alone), step)):
         scores = np.array(
             [
-                m.intercepts[:, first[rows, j]] + m.slopes[:, first[rows, j]] * values[rows, j]
+                score(m.intercepts[:, first[rows, j]], m.slopes[:, first[rows, j]], values[rows, j], resolution)
                 for j, m in enumerate(members)
             ]
         )
@@ -63,7 +70,9 @@ def lottery_shares(weights: Floats, members: Sequence[Members], slots: Ints, val
         for j, own in enumerate(members):
             index, share = own.within(first[rows, j], sizes[rows, j])
             drawn.append(
-                (own.intercepts[:, index] + own.slopes[:, index] * values[rows, j, None]).reshape(-1, index.shape[1])
+                score(own.intercepts[:, index], own.slopes[:, index], values[rows, j, None], resolution).reshape(
+                    -1, index.shape[1]
+                )
             )
             masses.append(np.tile(share, (len(weights), 1)))
         for j, won in enumerate(contest(drawn, masses, [1] * len(members))):

@@ -1,0 +1,92 @@
+"""Every tolerance, with its reason. Amounts are shares of the money scale unless a comment says otherwise."""
+
+# What a user is promised
+
+# An equilibrium is verified if no one gains more. HiGHS's rows hold to 1e-9, and a menu sums many of them.
+REGRET = 1e-7
+# The relative distance from the grid's bound at which a search stops: below the digits that a screen shows.
+GAP = 1e-6
+# With no grid and no accuracy named, cells are refined until W, BS and SS are this good, relatively.
+DEFAULT_ACCURACY = 1e-2
+# A bracket this narrow is closed, whatever its relative width. Ten times the noise in a solve.
+CLOSED_BRACKET = 1e-9
+# A typed 0.375 must match the stored menu price 0.37499999999999994.
+PRICE_MATCH = 1e-9
+# Typed probabilities must sum to 1 this closely, which nine decimals do.
+PROBABILITY_SUM = 1e-9
+
+# Arithmetic
+
+# Stands in for zero in a denominator.
+TINY = 1e-300
+# A few hundred roundings of numbers of order one.
+ROUNDING = 1e-12
+# Gaps below this are the noise of sums over many scenarios.
+NOISE = 1e-10
+# Products of smaller masses would underflow, so such cells are dropped.
+NEGLIGIBLE_MASS = 1e-100
+# Amounts and weights below this, in the user's units, would underflow when squared or multiplied by masses.
+SMALLEST_AMOUNT = 1e-100
+# A cut-off distribution with less probability than this cannot be rescaled to 1 accurately.
+EMPTY_RANGE = 1e-200
+# The money scale is at least this share of the farthest amount, which keeps coefficients moderate.
+LEAST_SCALE = 1e-4
+
+# Integration
+
+# Cells whose masses miss 1 by more than this show a distribution function that cannot be trusted.
+MASS_CHECK = 1e-6
+# The error allowed in a cell's mean, as a share of its width.
+CELL_MEAN = 1e-12
+# A mean stays this share of the width inside its cell, so that it is binned there.
+CELL_MARGIN = 1e-9
+# A stretch whose probability times width is under this share of the spread adds nothing to any mean.
+NEGLIGIBLE_MOMENT = 1e-14
+# Joint probabilities below this are a quadrature's noise.
+QUADRATURE_FLOOR = 1e-15
+# Eigenvalues of a correlation matrix this close count as equal; eigh is good to about 1e-15 per entry.
+EIGENVALUE = 1e-10
+# Sellers whose scenario probabilities agree to this relative error are interchangeable.
+SAME_PROBABILITY = 1e-9
+
+# Solving
+
+# How closely the bound must confirm a direct solve: ten times HiGHS's feasibility tolerance.
+EXACT_GAP = 1e-8
+# Rounding in a row that holds exactly on paper.
+FEASIBLE = 1e-11
+# A mixture from the master is taken if its rows hold to this: five times HiGHS's tolerance.
+MASTER_FEASIBLE = 5e-9
+# A lottery weight, a gain or a loss this small is rounding.
+SPECK = 1e-13
+# An objective is turned by this angle to pick one end of its optima: on the optimal face, yet seen by HiGHS.
+TILT = 1e-5
+# While one score rule is optimal no solver tolerance is in the way, so the angle can be far smaller.
+FINE_TILT = 1e-8
+# Ties with less probability than this move no payoff by a digit that is shown.
+NEGLIGIBLE_TIES = 1e-6
+
+# From a solution to a rule
+
+# Trade probabilities this close count as equal, and their types pool: HiGHS's feasibility tolerance.
+POOLING = 1e-9
+# The same after an interior-point solver, whose rows hold less tightly.
+INTERIOR_POOLING = 2e-8
+
+# Checks
+
+# Scores this close may be a tie that a solver broke either way.
+THEORY_TIE = 1e-7
+# The probability of trades, and the error in a price, that count as a departure from the theory.
+THEORY_ALLOCATION = 1e-6
+THEORY_PRICE = 1e-5
+# Types rarer than this are below the solver's resolution, so their prices are not compared.
+RARE_TYPE = 1e-7
+# Algorithms and mechanisms are compared only once their values are within this relative distance.
+EQUIVALENCE = 1e-5
+# The buyer defies "do not buy" only for a gain above rounding; indifference goes to the advice.
+DEFIANCE = 1e-9
+# A row binds if its slack is under this: ten times HiGHS's feasibility tolerance.
+BINDING = 1e-8
+# Payoffs of two solves count as the same within the default gap.
+SAME_PAYOFF = 1e-6

@@ -1,0 +1,32 @@
+"""One seller's demand without the gate. Off the menu it is no step function, so her best prices are searched for."""
+
+import numpy as np
+
+from mechsolve.core import tolerances
+from mechsolve.game.choices import best_offer, most_sales
+from mechsolve.game.demand import Demand, enumerated, trial_prices
+from mechsolve.grid.model import Grid
+from mechsolve.rule.policy import Policy
+from mechsolve.rule.strategies import Strategies
+
+
+def ungated_demand(policy: Policy, grid: Grid, strategies: Strategies) -> Demand:
+    """Demand on a fine grid of prices, zoomed in on each cost's best."""
+    seller, scale, kept = grid.sellers[0], grid.money.scale, 1 - grid.commission
+    # Above the mean value a seller is talked out of every sale.
+    lowest, highest = seller.value.min(), seller.weight @ seller.value
+    search, spacing = np.linspace(lowest, highest, 1_000, retstep=True)
+    above = np.linspace(highest, seller.value.max(), 50)
+    search = np.concatenate([search, above, lowest - scale * np.array([tolerances.NOISE, 2 * tolerances.PRICE_MATCH])])
+    latest = enumerated(policy, grid, strategies, 0, 0, search)
+    found = [enumerated(policy, grid, strategies, 0, 0, trial_prices(policy, grid, strategies, 0, 0)), latest]
+    costs = np.unique(seller.costs.finite_ends)
+    costs = costs[costs < kept * highest]
+    for _ in range(4 if len(costs) else 0):
+        best = latest.prices[best_offer(kept * latest.prices, most_sales(grid, 0, latest), costs)[1]]
+        latest = enumerated(policy, grid, strategies, 0, 0, np.unique(best[:, None] + spacing * np.linspace(-1, 1, 9)))
+        found.append(latest)
+        spacing /= 4
+    return Demand(
+        *(np.concatenate([getattr(part, name) for part in found]) for name in ("prices", "recommended", "value"))
+    )

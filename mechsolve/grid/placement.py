@@ -1,0 +1,99 @@
+"""The first cells of a market: as many as the grid settings say, spaced without solving anything."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mechsolve.core import tolerances
+from mechsolve.core.arrays import Floats
+from mechsolve.grid.partition import Cut, Partition
+from mechsolve.grid.size import require_modest
+from mechsolve.market.cells import Cells, cut_along
+from mechsolve.market.instance import Instance
+from mechsolve.market.spacing import capped, even_edges, group_starts, root_steps
+from mechsolve.market.values.scenarios import Joint, once_each
+
+Grouping = Callable[[Cells, int, Floats, float], Floats]
+
+
+def sparing_outliers(cells: Cells, count: int, pins: Floats, highest_value: float) -> Floats:
+    """Costs above every value never trade, so they share one group, and no outlier takes more than one."""
+    live = cells[cells.low <= highest_value]
+    room = count - (len(live) < len(cells))
+    dead = cells.low[len(live) : len(live) + 1]
+    if len(live) <= max(room, 1):
+        return np.append(live.low, dead)
+    return np.append(group_starts(live, room, pins, capped(root_steps(live), max(room, 1))), dead)
+
+
+def as_in_format_1(cells: Cells, count: int, pins: Floats, highest_value: float) -> Floats:
+    return group_starts(cells, count, pins, root_steps(cells))
+
+
+def place(instance: Instance, grouping: Grouping = sparing_outliers) -> Partition:
+    require_modest(instance)
+    settings, sellers, values = instance.grid, instance.sellers, value_edges(instance)
+    # With α ≥ 1 and the gate, trade ends before cost reaches value, so cells keep equal widths.
+    pinned = settings.scheme != "points" and (instance.alpha is None or instance.alpha < 1)
+    needed = pinned or any(seller.cost.observed for seller in sellers)
+    seen = _seen_values(instance, values) if needed else []
+
+    def cut(j: int) -> Cut:
+        cost = sellers[j].cost
+        pins = _cost_pins(instance, j, *seen[j][:2]) if pinned else np.empty(0)
+        edges = even_edges(cost, settings.costs, pins, settings.spacing)
+        if not cost.observed or len(cells := cut_along(cost, edges)) <= settings.costs:
+            return Cut(edges, values[j])
+        return Cut(edges, values[j], grouping(cells, settings.costs, pins, seen[j][2]))
+
+    def identity(j: int) -> tuple:
+        return id(sellers[j].cost), id(values[j]), needed and (seen[j][0].tobytes(), *seen[j][1:])
+
+    return Partition(tuple(once_each(cut, range(len(sellers)), identity)))
+
+
+def value_pins(instance: Instance, j: int) -> Floats:
+    """Where seller j's axis must have edges: at signals' cuts, and at those that the user asks for."""
+    model, everyone = instance.values, range(len(instance.sellers))
+    watchers = [k for k in everyone if model.one_axis or instance.signalled(k) == j]
+    pins = [model.on_axis(instance.signalled(k), np.array(instance.sellers[k].signal.cuts)) for k in watchers]
+    pins += [model.on_axis(k, np.array(instance.grid.value_edges)) for k in (everyone if model.one_axis else [j])]
+    return np.unique(np.concatenate(pins))
+
+
+def value_edges(instance: Instance) -> list[Floats]:
+    def edges(pinned: tuple) -> Floats:
+        axis, pins = pinned
+        return np.empty(0) if axis is None else even_edges(axis, instance.grid.values, pins, instance.grid.spacing)
+
+    axes = [(axis, value_pins(instance, j)) for j, axis in enumerate(instance.values.axes)]
+    return once_each(edges, axes, lambda pinned: (id(pinned[0]), pinned[1].tobytes()))
+
+
+def _seen_values(instance: Instance, edges: list[Floats]) -> list[tuple[Floats, float, float]]:
+    """For each seller: her value's atoms, its mean and its top, each net of the commission."""
+    cut, kept, seen = instance.values.cut(edges), 1 - instance.commission, []
+    for j in range(len(edges)):
+        if isinstance(cut, Joint):
+            cells, weights, means = cut.cells[j], cut.weights, cut.values[j]
+        else:
+            cells = cut.marginals[j].cells
+            weights, means = cells.mass, cells.mean
+        atoms = np.unique(means) if cells is None else cells.low[cells.low == cells.high]
+        seen.append(
+            (kept * atoms, kept * float(weights @ means), kept * float(atoms[-1] if cells is None else cells.high[-1]))
+        )
+    return seen
+
+
+def _cost_pins(instance: Instance, j: int, atoms: Floats, mean: float) -> Floats:
+    """Costs at which obedience stops trade abruptly: a cell across one of them costs O(h)."""
+    cost = instance.sellers[j].cost
+    atoms = atoms[(atoms > cost.low) & (atoms < cost.high)]
+    pins = atoms if len(atoms) <= max(instance.grid.costs // 2, 1) else np.empty(0)
+    if instance.regime.gatekeeping:
+        return pins
+    # Without the gate, costs below the mean value are owed a profit, and costs above it are not.
+    span = cost.high - cost.low if np.isfinite(cost.high - cost.low) else cost.skeleton.spread
+    taken = np.abs(np.concatenate([pins, cost.jumps, cost.atoms]) - mean) <= tolerances.ROUNDING * span
+    return pins if taken.any() else np.union1d(pins, [mean])

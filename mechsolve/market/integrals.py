@@ -1,0 +1,90 @@
+"""Integrals over one distribution: quadrature nodes, tail means, quantiles and draws."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mechsolve.core import tolerances
+from mechsolve.core.arrays import Floats, gauss, sum_by
+from mechsolve.market.cells import Cells, cut_along
+from mechsolve.market.distributions import Distribution
+
+
+def fine_cells(distribution: Distribution, edges: ArrayLike = ()) -> Cells:
+    """Cells along the skeleton and these edges."""
+    knots = distribution.skeleton.knots if distribution.has_density else np.empty(0)
+    return cut_along(distribution, np.union1d(knots, np.asarray(edges, dtype=float)))
+
+
+def nodes(distribution: Distribution, edges: ArrayLike, order: int) -> tuple[Floats, Floats]:
+    """Points and weights that integrate any function which is smooth between these edges."""
+    cells = fine_cells(distribution, edges)
+    spans = np.isfinite(cells.high - cells.low) & (cells.high > cells.low) & (cells.mass > tolerances.NOISE)
+    wide, rest = cells[spans], cells[~spans]
+    shares, weights = gauss(order)
+    points = wide.low[:, None] + shares * (wide.high - wide.low)[:, None]
+    heights = np.maximum(distribution.density(points), tolerances.TINY) * weights
+    heights /= heights.sum(axis=1, keepdims=True)
+    points += (wide.mean - (heights * points).sum(axis=1))[:, None]  # exact where the density is singular
+    return np.append(points, rest.mean), np.append(heights * wide.mass[:, None], rest.mass)
+
+
+def to_ends(cells: Cells) -> tuple[Floats, Floats, float]:
+    """Each cell's mass moved to its ends with its mean kept, which can only raise a convex function's mean.
+
+    An endless cell goes to its finite end. Returns the points, their masses, and the mean distance lost so.
+    """
+    low = np.where(np.isfinite(cells.low), cells.low, np.where(np.isfinite(cells.high), cells.high, cells.mean))
+    high = np.where(np.isfinite(cells.high), cells.high, low)
+    inside = np.clip(cells.mean, low, high)
+    upper = (inside - low) / np.where(high > low, high - low, 1)
+    points, index = np.unique(np.append(low, high), return_inverse=True)
+    masses = sum_by(index, np.append(cells.mass * (1 - upper), cells.mass * upper))
+    return points, masses, float(cells.mass @ np.abs(cells.mean - inside))
+
+
+def quantiles(distribution: Distribution, shares: Floats) -> Floats:
+    """The least x with P(X ≤ x) ≥ each share, to rounding."""
+    cells = fine_cells(distribution)
+    passed = np.cumsum(cells.mass)
+    k = np.minimum(np.searchsorted(passed, shares), len(cells) - 1)
+    start, end = (ends[k] for ends in cells.finite_ends)
+    wanted = np.clip(shares - (passed - cells.mass)[k], 0, cells.mass[k])
+    left, right, x = start, end, start + (end - start) * wanted / cells.mass[k]
+    for _ in range(8 * distribution.has_density):  # Newton's method, kept inside the cell
+        miss = distribution.between(start, x) - wanted
+        if not (np.abs(miss) * (end > start) > tolerances.QUADRATURE_FLOOR).any():
+            break
+        left, right = np.where(miss < 0, x, left), np.where(miss > 0, x, right)
+        with np.errstate(all="ignore"):
+            step = x - miss / distribution.density(x)
+        x = np.where(miss == 0, x, np.where((step >= left) & (step <= right), step, (left + right) / 2))
+    return x
+
+
+class Tails:
+    """P(X > x) and E[(X − x)⁺] at many points."""
+
+    def __init__(self, distribution: Distribution) -> None:
+        self.distribution = distribution
+
+    def above(self, x: Floats) -> Floats:
+        return self.distribution.above(x)
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats]:
+        cells = fine_cells(self.distribution)
+        knots, masses, _ = to_ends(cells)
+        # Moving mass to the knots leaves E[(X − x)⁺] as it was at each of them.
+        beyond = np.cumsum(masses[::-1])[::-1][1:]
+        return knots, np.append(np.cumsum((beyond * np.diff(knots))[::-1])[::-1], 0)
+
+    def excess(self, x: Floats) -> Floats:
+        knots, excesses = self._table
+        inside = np.clip(x, knots[0], knots[-1])
+        k = np.searchsorted(knots, inside)
+        rest = knots[k] - inside
+        order = 3 if self.distribution.has_density else 1
+        mean = sum(weight * self.above(inside + share * rest) for share, weight in zip(*gauss(order), strict=True))
+        return excesses[k] + rest * mean + np.maximum(knots[0] - x, 0)

@@ -1,0 +1,82 @@
+"""Where to put a given number of cells on one distribution, knowing nothing of the market."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mechsolve.core import tolerances
+from mechsolve.core.arrays import Floats
+from mechsolve.market.cells import Cells, cut_along
+from mechsolve.market.distributions import Distribution
+
+
+def partition(distribution: Distribution, count: int, pins: ArrayLike = (), spacing: str = "width") -> Cells:
+    """About `count` cells over the continuous part, with an edge at every pin, and the atoms as they are."""
+    return cut_along(distribution, even_edges(distribution, count, pins, spacing))
+
+
+def even_edges(distribution: Distribution, count: int, pins: ArrayLike = (), spacing: str = "width") -> Floats:
+    """Equal widths or masses, with the nearest edge moved onto each jump, atom and pin."""
+    if not distribution.has_density:
+        return np.empty(0)
+    start, end = distribution.jumps[[0, -1]]
+    fixed = np.concatenate([distribution.jumps, distribution.atoms, np.asarray(pins, dtype=float)])
+    fixed = np.unique(fixed[(fixed >= start) & (fixed <= end)])
+    if np.isinf(end - start):
+        return _unbounded_edges(distribution, count, fixed[np.isfinite(fixed)], spacing)
+    masses = distribution.between(fixed[:-1], fixed[1:])
+    # Empty stretches are closed up.
+    lengths = masses if spacing == "mass" else np.diff(fixed) * (masses > 0)
+    marks = np.append(0, np.cumsum(lengths)) / (lengths.sum() or 1) * count
+    free = np.setdiff1d(np.arange(count + 1), np.rint(marks))
+    stretch = np.clip(np.searchsorted(marks, free) - 1, 0, len(lengths) - 1)
+    share = (free - marks[stretch]) / np.maximum(np.diff(marks)[stretch], tolerances.TINY)
+    left, right = fixed[stretch], fixed[stretch + 1]
+    if spacing == "width":
+        return np.union1d(fixed, left + share * (right - left))
+    for _ in range(60):
+        middle = (left + right) / 2
+        short = distribution.between(fixed[stretch], middle) < share * masses[stretch]
+        left, right = np.where(short, middle, left), np.where(short, right, middle)
+    return np.union1d(fixed, right)
+
+
+def following_edges(distribution: Distribution, count: int, tail: float = 0.0) -> Floats:
+    """Equal steps in ∫ √density, which follow peaks and tails alike, but for a share `tail` at each end."""
+    skeleton = distribution.skeleton
+    marks = _marks(distribution, tail)
+    return np.interp(np.linspace(0, marks[-1], count + 1), marks, skeleton.knots)
+
+
+def _marks(distribution: Distribution, tail: float) -> Floats:
+    skeleton = distribution.skeleton
+    masses = skeleton.masses / skeleton.masses.sum()
+    central = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1]) >= tail
+    # A stretch far out counts as no wider than the bulk, or a heavy tail would take every cell.
+    return np.append(0, np.cumsum(np.sqrt(masses * np.minimum(np.diff(skeleton.knots), skeleton.spread)) * central))
+
+
+def _unbounded_edges(distribution: Distribution, count: int, fixed: Floats, spacing: str) -> Floats:
+    skeleton = distribution.skeleton
+    marks = np.append(0, np.cumsum(skeleton.masses)) if spacing == "mass" else _marks(distribution, 0.1 / count**2)
+    marks = marks / marks[-1] * count
+    free = np.setdiff1d(np.arange(1, count), np.rint(np.interp(fixed, skeleton.knots, marks)))
+    return np.union1d(fixed, np.interp(free, marks, skeleton.knots))
+
+
+def group_starts(cells: Cells, count: int, pins: Floats, steps: Floats) -> Floats:
+    """The low ends of about `count` runs of neighbours, none across a pin, each with an equal sum of `steps`."""
+    runs = max(count - len(pins), 1) * (1 - tolerances.ROUNDING)
+    labels = ((np.cumsum(steps) - steps / 2) / steps.sum() * runs).astype(int)
+    return cells.low[np.flatnonzero(np.diff(labels + np.searchsorted(pins, cells.high), prepend=-1))]
+
+
+def root_steps(cells: Cells) -> Floats:
+    """√(mass × spacing), which serves heavy tails better than equal widths or equal masses do."""
+    return np.sqrt(cells.mass * np.gradient(cells.mean))
+
+
+def capped(steps: Floats, count: int) -> Floats:
+    """The steps, with none above a run's worth: an outlier can fill one run, and no more."""
+    ranked = np.sort(steps)[::-1][:count]
+    fair = (steps.sum() - np.append(0, np.cumsum(ranked)[:-1])) / (count - np.arange(len(ranked)))
+    return np.minimum(steps, max(fair[np.argmax(ranked <= fair)], tolerances.TINY))

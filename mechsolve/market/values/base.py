@@ -1,0 +1,99 @@
+"""What every value model answers: how it is stated, cut, integrated and sampled."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Protocol
+
+import numpy as np
+
+from mechsolve.core.arrays import Floats
+from mechsolve.market.distributions import Distribution
+from mechsolve.market.values.scenarios import Conditional, Joint, Spread
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """How to integrate over a shared factor. The game uses other points than the solver, and so checks it."""
+
+    order: int
+    offset: float
+
+
+FOR_SOLVING, FOR_PLAYING = Quadrature(3, 0.0), Quadrature(4, 0.5)
+
+
+class Statement(Protocol):
+    """A [values] table being read, with what the sellers' entries said."""
+
+    @property
+    def own(self) -> tuple[Distribution | None, ...]: ...
+
+    @property
+    def loadings(self) -> tuple[float | None, ...]: ...
+
+    def distribution(self, key: str) -> Distribution: ...
+
+    def numbers(self, key: str) -> Floats: ...
+
+    def parameters(self, key: str, **defaults: float) -> dict[str, float]: ...
+
+    def buyers(self) -> tuple[Floats, Floats, dict[str, list[str]]]: ...
+
+    def labelled_column(self, key: str) -> tuple[Floats, Floats, dict[str, list[str]]] | None: ...
+
+
+class ValueModel(ABC):
+    keys: ClassVar[tuple[str, ...]] = ()  # those that name this model under [values]
+    own_values: ClassVar[Literal["required", "optional", "refused"]] = "required"
+    takes_loadings: ClassVar[bool] = False
+    signals_reveal_rivals = True  # whether one product's exact value says more of the others than its cell does
+
+    @classmethod
+    @abstractmethod
+    def stated(cls, statement: Statement) -> "ValueModel":
+        """The model that an instance states."""
+
+    @abstractmethod
+    def describe(self) -> tuple[dict[str, Any] | None, list[dict[str, Any]]]:
+        """The [values] table, and each seller's own keys, that would state this model."""
+
+    @abstractmethod
+    def without(self, j: int) -> "ValueModel":
+        """The model once product j is gone."""
+
+    @property
+    @abstractmethod
+    def axes(self) -> tuple[Distribution | None, ...]:
+        """For each seller, the distribution on which her value's edges are placed. None if nothing is cut."""
+
+    @property
+    def one_axis(self) -> bool:
+        """Whether all sellers' values are cut by the same edges."""
+        return False
+
+    def on_axis(self, j: int, values: Floats) -> Floats:
+        """Where these values of product j lie on her axis."""
+        return values
+
+    @abstractmethod
+    def cut(self, edges: Sequence[Floats], quadrature: Quadrature = FOR_SOLVING) -> Joint | Conditional:
+        """The probabilities and mean values of the cells between each seller's edges."""
+
+    def spread(self, edges: Sequence[Floats]) -> Spread:
+        """Finitely many values under which the best of any scores is, on average, no lower than it really is."""
+        return self.cut(edges).spread()
+
+    @abstractmethod
+    def sample(self, random: np.random.Generator, count: int) -> Floats:
+        """Values (count, J) drawn from the model itself, with no cells."""
+
+    @property
+    def labels(self) -> dict[str, list[str]]:
+        """Text columns that signals may name."""
+        return {}
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether finitely many vectors of values are possible, so that cutting loses nothing."""
+        return not any(axis is not None and axis.has_density for axis in self.axes)

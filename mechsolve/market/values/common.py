@@ -1,0 +1,84 @@
+"""One draw sets every value: v_j = offset_j + loading_j·Z. A common value, Hotelling's line, a quality ladder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mechsolve.core.arrays import Floats
+from mechsolve.market.cells import cut_along
+from mechsolve.market.distributions import Distribution
+from mechsolve.market.integrals import quantiles, to_ends
+from mechsolve.market.values.base import FOR_SOLVING, Quadrature, Statement, ValueModel
+from mechsolve.market.values.scenarios import Joint, Spread
+from mechsolve.market.values.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Common(ValueModel):
+    factor: Distribution
+    offsets: Floats
+    loadings: Floats
+
+    keys = ("common",)
+    own_values = "refused"
+
+    @classmethod
+    def stated(cls, statement: Statement) -> ValueModel:
+        count = len(statement.own)
+        if labelled := statement.labelled_column("common"):
+            amounts, weights, labels = labelled
+            return Table(np.repeat(amounts[:, None], count, axis=1), weights, labels)
+        return cls(statement.distribution("common"), np.zeros(count), np.ones(count))
+
+    @property
+    def one_good(self) -> bool:
+        """Whether the products differ by known amounts only."""
+        return bool(np.ptp(self.loadings) == 0)
+
+    @property
+    def signals_reveal_rivals(self) -> bool:  # type: ignore[override]
+        return False  # her cell already fixes every rival's
+
+    def describe(self) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        if not self.offsets.any() and (self.loadings == 1).all():
+            return {"common": self.factor.describe()}, [{} for _ in self.offsets]
+        pairs = zip(self.offsets.tolist(), self.loadings.tolist(), strict=True)
+        return {"shared": self.factor.describe()}, [{"value": offset, "loading": load} for offset, load in pairs]
+
+    def without(self, j: int) -> "Common":
+        return Common(self.factor, np.delete(self.offsets, j), np.delete(self.loadings, j))
+
+    @property
+    def axes(self) -> tuple[Distribution, ...]:
+        return (self.factor,) * len(self.offsets)
+
+    @property
+    def one_axis(self) -> bool:
+        return True
+
+    def on_axis(self, j: int, values: Floats) -> Floats:
+        return (values - self.offsets[j]) / self.loadings[j] if self.loadings[j] else np.empty(0)
+
+    def cut(self, edges: Sequence[Floats], quadrature: Quadrature = FOR_SOLVING) -> Joint:
+        shared = cut_along(self.factor, edges[0])
+        rising = np.arange(len(shared))
+        own = [shared.scaled(load, offset) for offset, load in zip(self.offsets, self.loadings, strict=True)]
+        levels = [rising if load > 0 else rising[::-1] * (load < 0) for load in self.loadings]
+        cells = [
+            scaled[level] if self.factor.has_density and load else None
+            for scaled, level, load in zip(own, levels, self.loadings, strict=True)
+        ]
+        return Joint(shared.mass, tuple(scaled.mean for scaled in own), tuple(levels), tuple(cells))
+
+    def spread(self, edges: Sequence[Floats]) -> Spread:
+        cells = cut_along(self.factor, edges[0])
+        points, masses, slack = to_ends(cells)
+        pairs = list(zip(self.offsets, self.loadings, strict=True))
+        ranges = [(own.low.min(), own.high.max()) for own in (cells.scaled(load, offset) for offset, load in pairs)]
+        values = tuple(offset + load * points for offset, load in pairs)
+        return Spread(masses, values, None, slack * np.abs(self.loadings).max(), *zip(*ranges, strict=True))
+
+    def sample(self, random: np.random.Generator, count: int) -> Floats:
+        return self.offsets + self.loadings * quantiles(self.factor, random.random(count))[:, None]

@@ -1,0 +1,14 @@
+"""The kinds of policy, one to a file."""
+
+from mechsolve.rule.policies.scores import ScorePolicy
+from mechsolve.rule.policies.table import TablePolicy
+from mechsolve.rule.policies.ungated import UngatedPolicy
+from mechsolve.rule.policy import Policy
+
+# Those that can be saved, by the `encoding` in rule.json.
+_SAVED: tuple[type[Policy], ...] = (
+    ScorePolicy,
+    TablePolicy,
+    UngatedPolicy,
+)
+POLICIES = {policy.encoding: policy for policy in _SAVED}

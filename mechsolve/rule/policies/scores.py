@@ -1,0 +1,80 @@
+"""A policy that draws a score rule, and recommends the highest positive score a(price) + b(price)·v."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mechsolve.core import tolerances
+from mechsolve.core.arrays import Floats, Ints
+from mechsolve.rule.contest import PooledTypes, lottery_shares
+from mechsolve.rule.document import fits, indices, numbers, plain, possible, require_probabilities
+from mechsolve.rule.listing import Catalogue, Listing, MenuPolicy, silent
+
+
+@dataclass(frozen=True, eq=False)
+class ScorePolicy(MenuPolicy):
+    """Besides `recommend`, it shows its scores, from which the game finds exact demand in large markets."""
+
+    weights: Floats  # of the score rules
+    pools: tuple[PooledTypes, ...]  # one per listing
+    resolution: float = 0.0
+
+    encoding = "scores"
+
+    def pool(self, j: int) -> PooledTypes:
+        return self.pools[self.catalogue.listing_of[j]]
+
+    @property
+    def query_cost(self) -> int:
+        widths = [int(self.pool(j).sizes.max()) for j in range(len(self.catalogue))]
+        return len(self.weights) * sum(widths) * (1 if max(widths) == 1 else len(widths))
+
+    def recommend(self, values: Floats, prices: Floats, signals: Ints | None = None) -> Floats:
+        signals = silent(values, signals)
+        slots, counted = self.read_prices(prices, signals)
+        pools = [self.pool(j) for j in range(len(self.catalogue))]
+        shares = lottery_shares(self.weights, pools, slots, self.scored_values(values, signals), self.resolution)
+        return shares * (counted < np.inf)
+
+    def scored_values(self, values: Floats, signals: Ints) -> Floats:
+        """The normalised values (N, J) that enter the scores."""
+        catalogue = self.catalogue
+        if catalogue.scenarios is None:
+            return catalogue.money.normalise(np.clip(catalogue.binned(values), -1e150, 1e150))
+        return catalogue.money.normalise(catalogue.scenarios.values[catalogue.rows(values, signals)])
+
+    def scored_value(self, j: int, values: Floats) -> Floats:
+        """The same for one seller, where her rivals' values do not bear on it."""
+        assert self.catalogue.scenarios is None
+        return self.catalogue.money.normalise(self.catalogue[j].bins.binned(values))
+
+    def to_document(self) -> dict[str, Any]:
+        pools = [plain(own, "slot", "share", "intercepts", "slopes") for own in self.pools]
+        scores = {"probabilities": self.weights.tolist(), "members": pools, "resolution": self.resolution}
+        return self.catalogue.to_document() | {"scores": scores}
+
+    @classmethod
+    def from_document(cls, document: dict[str, Any]) -> "ScorePolicy":
+        catalogue, part = Catalogue.read(document), document["scores"]
+        weights = numbers(part["probabilities"], "probabilities", (None,))
+        fits(len(weights) > 0 and document["table"] is None, "probabilities")
+        require_probabilities(weights[None])
+        pools = (
+            _pool(own, listing, len(weights)) for own, listing in zip(part["members"], catalogue.listings, strict=True)
+        )
+        resolution = float(numbers(part.get("resolution", 0), "resolution", ()))
+        fits(resolution == 0 or resolution >= tolerances.ROUNDING, "resolution")
+        return cls(catalogue, weights, tuple(pools), resolution)
+
+
+def _pool(part: dict[str, Any], listing: Listing, draws: int) -> PooledTypes:
+    slots = int(listing.first_slot[-1])
+    slot = indices(part["slot"], "slot", (None,), slots)
+    fits(len(np.unique(slot)) == slots and (np.diff(slot) >= 0).all(), "slot")
+    share = numbers(part["share"], "share", slot.shape)
+    whole = np.abs(np.bincount(slot, share) - 1).max() < tolerances.PROBABILITY_SUM
+    possible(share.min() >= 0 and whole, "its shares do not sum to 1")
+    return PooledTypes(
+        slot, share, *(numbers(part[name], name, (draws, len(slot))) for name in ("intercepts", "slopes"))
+    )

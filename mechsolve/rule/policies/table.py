@@ -1,0 +1,64 @@
+"""A policy that looks its answer up, by scenario and by every seller's menu entry."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mechsolve.core import limits
+from mechsolve.core.arrays import Floats, Ints
+from mechsolve.rule.document import fits, indices, numbers, require_probabilities
+from mechsolve.rule.listing import Catalogue, MenuPolicy, silent
+
+
+def table_shape(catalogue: Catalogue) -> list[int]:
+    return [max(len(menu.prices) for menu in catalogue[j].menus) + 1 for j in range(len(catalogue))]
+
+
+@dataclass(frozen=True, eq=False)
+class TablePolicy(MenuPolicy):
+    table: Floats  # (scenarios, entries of seller 1, ..., entries of seller J) flattened, by J
+
+    encoding = "table"
+
+    @property
+    def query_cost(self) -> int:
+        return len(self.catalogue)
+
+    def recommend(self, values: Floats, prices: Floats, signals: Ints | None = None) -> Floats:
+        signals = silent(values, signals)
+        slots, counted = self.read_prices(prices, signals)
+        offers, position = counted < np.inf, self.catalogue.rows(values, signals)
+        for j, size in enumerate(table_shape(self.catalogue)):
+            # Where every type makes an offer, the table has no entry for none: use the dearest.
+            listing, heard = self.catalogue[j], signals[:, j]
+            last = np.array([menu.last_entry for menu in listing.menus])
+            position = position * size + np.minimum(slots[:, j] - listing.first_slot[heard], last[heard])
+        shares = self.table[position]
+        # That seller's share then goes to the best remaining deal. This never happens in equilibrium.
+        freed = (shares * ~offers).sum(axis=1)
+        shares *= offers
+        rows = np.flatnonzero(freed)
+        net = np.where(offers[rows], values[rows] - prices[rows], -np.inf)
+        best = (net == net.max(axis=1, keepdims=True)) & (net > 0)
+        shares[rows] += freed[rows, None] * best / np.maximum(best.sum(axis=1, keepdims=True), 1)
+        return shares
+
+    def to_document(self) -> dict[str, Any]:
+        positions = np.flatnonzero(self.table)
+        table = {"positions": positions.tolist(), "probabilities": self.table.ravel()[positions].tolist()}
+        return self.catalogue.to_document() | {"table": table}
+
+    @classmethod
+    def from_document(cls, document: dict[str, Any]) -> "TablePolicy":
+        catalogue, part = Catalogue.read(document), document["table"]
+        fits(catalogue.scenarios is not None and document["scores"] is None, "table")
+        assert catalogue.scenarios is not None
+        size = len(catalogue.scenarios.values) * math.prod(table_shape(catalogue)) * len(catalogue)
+        limits.require_at_most(size, limits.RULE_TABLE, "table entries", "Solve with the method 'decomposed'.")
+        positions = indices(part["positions"], "positions", (None,), size)
+        table = np.zeros((size // len(catalogue), len(catalogue)))
+        table.ravel()[positions] = numbers(part["probabilities"], "probabilities", positions.shape)
+        require_probabilities(table)
+        return cls(catalogue, table)

@@ -1,0 +1,17 @@
+"""What each cost of each seller posts. Kept apart from the policy, which does not need to know."""
+
+from dataclasses import dataclass
+
+from mechsolve.core.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """One seller's pure strategy: costs in [low, high] post `prices`, which is (signals, costs). inf stays out."""
+
+    low: Floats
+    high: Floats
+    prices: Floats
+
+
+Strategies = tuple[Schedule, ...]
