@@ -19,8 +19,9 @@ if _TYPE_CHECKING:
     from mechsolve.solving.pipeline import solve
     from mechsolve.studies.competition import bertrand
     from mechsolve.studies.convergence import converge
+    from mechsolve.studies.export import export
     from mechsolve.studies.frontier import frontier
-    from mechsolve.studies.inspection import export, inspect
+    from mechsolve.studies.inspection import inspect
     from mechsolve.studies.paper.table import paper
     from mechsolve.studies.segmentation import segment
     from mechsolve.studies.sweep import sweep
@@ -60,7 +61,7 @@ _HOMES = {
     "bertrand": "studies.competition",
     "build": "files.instance",
     "converge": "studies.convergence",
-    "export": "studies.inspection",
+    "export": "studies.export",
     "frontier": "studies.frontier",
     "inspect": "studies.inspection",
     "load": "files.instance",

@@ -41,6 +41,9 @@ class Job:
         str | None, Option("--lambda", metavar="NUMBER", help="Maximise (1 - lambda)*TS + lambda*SS.")
     ] = None
     grid: Annotated[int | None, Option(metavar="N", help="Cells for costs and for values.")] = None
+    accuracy: Annotated[
+        float | None, Option(metavar="SHARE", help="Refine cells until the bracket is this narrow, as in 1e-5.")
+    ] = None
     scheme: Annotated[str | None, Option(metavar="NAME", help="cells or points; converge also takes both.")] = None
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key, as in sellers.0.count=3.")
@@ -54,9 +57,11 @@ class Job:
         from mechsolve.files.instance import load, parse_setting
 
         flags = {"objective.alpha": self.alpha, "objective.lambda": self.seller_share, "grid.scheme": self.scheme}
-        flags_and_grid = flags | {"grid.costs": self.grid, "grid.values": self.grid}
+        flags_and_grid = flags | {"grid.costs": self.grid, "grid.values": self.grid, "grid.accuracy": self.accuracy}
         changes = {key: value for key, value in flags_and_grid.items() if value is not None}
         changes |= {key: parse_setting(value) for key, value in assignments("--set", self.settings).items()}
+        if self.grid is not None:
+            changes.setdefault("grid.accuracy", None)  # a grid named here is used as named, whatever the file asks
         instance = load(self.instance, changes)
         for note in instance.notes:
             warn(f"Note: {note}")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mechsolve.cli import markets, recommend, results, studies
+from mechsolve.cli import export, markets, recommend, results, studies
 from mechsolve.core.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -36,7 +36,7 @@ for _command in (
     recommend.recommend,
     results.verify,
     results.inspect,
-    markets.export,
+    export.export,
     studies.converge,
     studies.sweep,
     studies.frontier,

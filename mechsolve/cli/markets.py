@@ -1,4 +1,4 @@
-"""Commands that start from an instance file: solve, export, init and list."""
+"""Commands that start from an instance file: solve, init and list."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -35,19 +35,6 @@ def solve(
     status = exit_status([outcome(own) for own in (summary, *earlier)])
     before = {"before": {key: earlier[0][key] for key in PAYOFFS}} if earlier else {}
     return Reply(summary | before, screen, status, folder)
-
-
-@command
-def export(
-    job: Job,
-    file: Annotated[Path, Argument(metavar="FILE", help="Ends in .lp or .mps.")],
-    mechanism: Annotated[bool, Option("--mechanism", help="Export the LP without obedience.")] = False,
-) -> Reply:
-    """Write the full LP, with readable names, for another solver."""
-    from mechsolve.studies import inspection
-
-    written = inspection.export(job.load(), job.out / file if job.out else file, obedience=not mechanism)
-    return Reply(written, lambda data: "Wrote {file}: {rows:,} rows and {columns:,} columns.".format(**data))
 
 
 @command

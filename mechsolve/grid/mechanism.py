@@ -26,7 +26,6 @@ class ScoreLottery:
     weights: Floats
     intercepts: tuple[Floats, ...]
     slopes: tuple[Floats, ...]
-    resolution: float = 0.0  # if positive, the term b·v is rounded to a multiple of it
 
 
 @dataclass(frozen=True, eq=False)

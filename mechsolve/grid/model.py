@@ -26,6 +26,7 @@ class Grid:
     factor: Floats | None = None  # the weights of the nodes given which sellers' scenarios are independent
     binned: bool = False  # whether a scenario's value depends on the rivals' cells too
     quadrature_error: float = 0.0
+    resolution: float = 0.0  # if positive, scores are kept on a lattice of this step
 
     @property
     def scenario_count(self) -> int:

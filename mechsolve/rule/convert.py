@@ -63,7 +63,7 @@ def convert(instance: Instance, grid: Grid, mechanism: Mechanism, payments: Paym
         )
     else:
         pools = tuple(_pooled_types(grid, allocation, own, mechanism.interim[own.group]) for own in priced)
-        policy = ScorePolicy(catalogue, allocation.weights, pools, allocation.resolution)
+        policy = ScorePolicy(catalogue, allocation.weights, pools, grid.resolution)
     names = tuple(seller.name for seller in grid.sellers)
     return Rule(names, policy, tuple(priced[k].schedule for k in listing_of), grid.partition)
 

@@ -20,7 +20,8 @@ from mechsolve.lp.tails import as_upper_tails
 from mechsolve.market.instance import Instance
 from mechsolve.results.solution import Solution
 from mechsolve.rule.prices import Payments
-from mechsolve.solving.pipeline import Settings, finish, optima_of, require_instance
+from mechsolve.solving.pipeline import finish, optima_of
+from mechsolve.solving.settings import Settings, require_instance
 
 
 class _BySeller(dict[str, Any]):

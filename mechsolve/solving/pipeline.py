@@ -1,17 +1,15 @@
 """Grid, solve with and without obedience, convert, play."""
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
-from mechsolve.core.errors import InputError, suggest
-from mechsolve.core.tolerances import GAP
 from mechsolve.game.play import play
 from mechsolve.grid.discretise import discretise
 from mechsolve.grid.model import Grid
-from mechsolve.lp.answer import Answer, Stopping
-from mechsolve.lp.methods.choice import METHODS, Solver
+from mechsolve.lp.answer import Answer
+from mechsolve.lp.methods.choice import Solver
+from mechsolve.lp.methods.ties import extreme_optimum
 from mechsolve.lp.program import Goal, Program
 from mechsolve.lp.record import record
 from mechsolve.market.instance import Instance
@@ -20,42 +18,17 @@ from mechsolve.results.solution import Solution
 from mechsolve.results.summary import HEADLINE, Optima, summarise
 from mechsolve.rule import convert
 from mechsolve.rule.prices import Payments
-
-TIME_LIMIT = 600.0
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to solve, checked once."""
-
-    method: str = "auto"
-    gap: float = GAP
-    time_limit: float = TIME_LIMIT
-
-    def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise InputError(f"unknown method '{self.method}'", suggest(str(self.method), METHODS))
-        if not (isinstance(self.gap, int | float) and 0 <= self.gap < 1):
-            raise InputError(f"the gap {self.gap!r} is not in [0, 1)", "Give a relative gap such as 1e-6.")
-        if not (isinstance(self.time_limit, int | float) and self.time_limit >= 0):
-            raise InputError(f"the time limit {self.time_limit!r} is not a duration", "Give seconds, or inf for none.")
-
-    def stopping(self, progress: Callable[[float], None] | None = None) -> Stopping:
-        return Stopping(self.gap, deadline=time.monotonic() + self.time_limit, progress=progress)
-
-
-def require_instance(instance: object) -> None:
-    if not isinstance(instance, Instance):
-        raise InputError(f"expected an instance, and got {repr(instance)[:40]}", "Make one with load() or build().")
+from mechsolve.solving.settings import TIME_LIMIT, Settings, require_instance
 
 
 def solve(
     instance: Instance,
     method: str = "auto",
     *,
-    gap: float = GAP,
+    gap: float | None = None,
     time_limit: float = TIME_LIMIT,
     progress: Callable[[float], None] | None = None,
+    accuracy: float | None = None,
 ) -> Solution:
     """Find the optimal algorithm, convert it to a rule, and play that rule.
 
@@ -64,7 +37,7 @@ def solve(
     seconds the best rule so far is returned, with status "time_limit".
     """
     require_instance(instance)
-    stopping = Settings(method, gap, time_limit).stopping(progress)
+    stopping = Settings(method, gap, time_limit, accuracy).stopping(progress)
     grid = discretise(instance)
     objective = instance.objective
     solver = Solver(grid, method, objective)
@@ -73,8 +46,8 @@ def solve(
     if algorithm.converged and (algorithm.exact or objective.buyer == objective.seller):
         # Of several optima take the one with most total surplus; if that is the objective, the lowest rents.
         # Every method then reports the same BS and SS.
-        algorithm = solver.extreme_optimum(
-            Goal(objective, True), stopping, algorithm, objective.buyer > objective.seller
+        algorithm = extreme_optimum(
+            solver, Goal(objective, True), stopping, algorithm, objective.buyer > objective.seller
         )
 
     program, optima = solver.program, optima_of(instance, grid, solver.name, algorithm, mechanism)

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from mechsolve.core.arrays import Floats
+from mechsolve.core.tolerances import GAP
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.game.demand import ask
 from mechsolve.market.instance import Instance
 from mechsolve.market.instance import merge as merged
 from mechsolve.results.solution import Solution
 from mechsolve.results.summary import PAYOFFS, buyer_prices, outcome, price_distribution
-from mechsolve.solving.pipeline import GAP, TIME_LIMIT, require_instance, solve
+from mechsolve.solving.pipeline import solve
+from mechsolve.solving.settings import TIME_LIMIT, require_instance
 from mechsolve.studies.output import save_study
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from mechsolve.core import limits
 from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import InputError, suggest
+from mechsolve.core.tolerances import GAP
 from mechsolve.grid.discretise import discretise
 from mechsolve.grid.size import score_counts
 from mechsolve.market.instance import GridSettings, Instance
@@ -18,7 +19,8 @@ from mechsolve.market.values.independent import Independent
 from mechsolve.market.values.table import Table
 from mechsolve.results.solution import Solution
 from mechsolve.results.summary import grid_notes, passed
-from mechsolve.solving.pipeline import GAP, TIME_LIMIT, require_instance, solve
+from mechsolve.solving.pipeline import solve
+from mechsolve.solving.settings import TIME_LIMIT, require_instance
 from mechsolve.studies.extrapolation import NO_CLAIM, extrapolate
 from mechsolve.studies.output import save_study
 from mechsolve.theory import virtual

@@ -21,7 +21,7 @@ from mechsolve.lp.methods.choice import Solver
 from mechsolve.lp.program import Goal
 from mechsolve.market.instance import Instance
 from mechsolve.market.objective import Objective
-from mechsolve.solving.pipeline import TIME_LIMIT, Settings, require_instance
+from mechsolve.solving.settings import TIME_LIMIT, Settings, require_instance
 from mechsolve.studies import polygons
 from mechsolve.studies.output import save_study
 

@@ -1,4 +1,4 @@
-"""Explain a solution's LP in economic terms, and export it."""
+"""Explain a solution's LP in economic terms."""
 
 import itertools
 import time
@@ -7,18 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from mechsolve.core.errors import InputError, suggest
-from mechsolve.core.folder import write_file
 from mechsolve.files.results import saved_instance, saved_json
 from mechsolve.grid.discretise import discretise
 from mechsolve.lp import record
 from mechsolve.lp.answer import Stopping
-from mechsolve.lp.export import export_bytes
 from mechsolve.lp.methods.choice import Solver
+from mechsolve.lp.methods.ties import extreme_optimum
 from mechsolve.lp.program import Goal
 from mechsolve.market.instance import Instance
 from mechsolve.results import summary as summaries
 from mechsolve.results.solution import Solution
-from mechsolve.solving.pipeline import require_instance
 from mechsolve.studies.verification import SUMMARY_SHAPE
 
 _RANGE_SECONDS = 60.0
@@ -99,7 +97,9 @@ def optimal_ranges(instance: Instance, summary: dict[str, Any]) -> dict[str, Any
     if answer.exact and len(grid.sellers) * max(s.type_mass.size for s in grid.sellers) <= 200:
         stopping = replace(stopping, gap=0.0)
     points = [(summary["buyer_surplus"], summary["seller_surplus"])] if summary["status"] == "optimal" else []
-    points += [solver.program.payoffs(solver.extreme_optimum(goal, stopping, answer, side).x) for side in (False, True)]
+    points += [
+        solver.program.payoffs(extreme_optimum(solver, goal, stopping, answer, side).x) for side in (False, True)
+    ]
     if not answer.converged or stopping.seconds_left <= 0:
         return None
     buyer, seller = ([min(amounts), max(amounts)] for amounts in zip(*points, strict=True))
@@ -107,19 +107,3 @@ def optimal_ranges(instance: Instance, summary: dict[str, Any]) -> dict[str, Any
     # Solutions that are only within a gap of the optimum cannot show that it is not unique.
     unique = True if width <= 1e-6 * grid.money.scale else (False if answer.exact else None)
     return {"unique": unique, "buyer_surplus": buyer, "seller_surplus": seller}
-
-
-def export(instance: Instance, file: str | Path, *, obedience: bool = True) -> dict[str, Any]:
-    """Write the full LP to a .lp or .mps file. Without `obedience` it is the LP over mechanisms."""
-    require_instance(instance)
-    path = Path(file)
-    if path.suffix.lower() not in (".lp", ".mps"):
-        raise InputError(f"{path}: the format cannot be told from the name", "End it in .lp or .mps.")
-    try:
-        content, rows, columns = export_bytes(
-            discretise(instance), Goal(instance.objective, obedience), path.suffix.lower()
-        )
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error}", "Check the free space for temporary files.") from None
-    write_file(path, content)
-    return {"file": str(path), "rows": rows, "columns": columns}

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from mechsolve.core.errors import InputError
+from mechsolve.core.tolerances import GAP
 from mechsolve.files.instance import describe
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.market.distributions import Finite
 from mechsolve.market.instance import Instance
 from mechsolve.results.solution import Solution
 from mechsolve.results.summary import PAYOFFS, buyer_prices, outcome, price_distribution
-from mechsolve.solving.pipeline import GAP, TIME_LIMIT, require_instance, solve
+from mechsolve.solving.pipeline import solve
+from mechsolve.solving.settings import TIME_LIMIT, require_instance
 from mechsolve.studies.output import save_study
 
 TOLERANCE = 1e-6  # of the money scale

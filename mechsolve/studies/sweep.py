@@ -14,13 +14,15 @@ import numpy as np
 from mechsolve.core import limits
 from mechsolve.core.errors import InputError, MechsolveError
 from mechsolve.core.folder import json_bytes, read_json, write_file
+from mechsolve.core.tolerances import GAP
 from mechsolve.core.version import __version__
 from mechsolve.files import schema
 from mechsolve.files.instance import instance_files, parse_setting, revise
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.market.instance import Instance
 from mechsolve.results.summary import HEADLINE, passed
-from mechsolve.solving.pipeline import GAP, TIME_LIMIT, Settings, require_instance, solve
+from mechsolve.solving.pipeline import solve
+from mechsolve.solving.settings import TIME_LIMIT, Settings, require_instance
 from mechsolve.studies.output import FORMAT, save_study
 from mechsolve.studies.workers import Task, run_tasks
 

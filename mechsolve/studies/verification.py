@@ -17,6 +17,8 @@ from mechsolve.grid.placement import as_in_format_1, place
 from mechsolve.lp import record
 from mechsolve.market.instance import Instance
 from mechsolve.market.values.base import FOR_PLAYING
+from mechsolve.market.values.copula import Copula
+from mechsolve.market.values.copula_format_1 import CopulaOfFormat1
 from mechsolve.results import summary as summaries
 from mechsolve.rule import file as rule_file
 from mechsolve.rule.rule import Rule
@@ -49,26 +51,36 @@ def verify(folder: str | Path) -> dict[str, Any]:
     digest = saved_json(folder, record.FILE, record.FORMAT, {"rule_sha256": str})["rule_sha256"]
     instance = saved_instance(folder, summary)
     try:
-        played = replay(rule_file.from_document(document), instance)
+        rule = rule_file.from_document(document)
+        played = as_saved = replay(rule, instance)
+        if rule.partition is None and isinstance(copula := instance.values, Copula):
+            as_saved = replay(rule, instance.changed(values=CopulaOfFormat1(copula.own, copula.correlation)))
     except ImpossibleRuleError as error:
         unplayed = {"seller_regret": None, "buyer_regret": None, "verified": False}
         return {"verified": False, "problems": [error.cause], "equilibrium": unplayed} | dict.fromkeys(_PAYOFFS)
     except InputError as error:
         raise error.at(str(Path(folder) / rule_file.FILE)) from None
 
-    objective = instance.objective.of(played.buyer_surplus, played.seller_surplus, played.platform_revenue)
-    payoffs = dict(zip(_PAYOFFS, (objective, played.buyer_surplus, played.seller_surplus), strict=True))
+    def payoffs(own: Play) -> dict[str, float]:
+        objective = instance.objective.of(own.buyer_surplus, own.seller_surplus, own.platform_revenue)
+        return dict(zip(_PAYOFFS, (objective, own.buyer_surplus, own.seller_surplus), strict=True))
+
     problems = [] if played.verified else ["the rule's prices are not an equilibrium"]
-    for name, amount in payoffs.items():
+    for name, amount in payoffs(as_saved).items():
         if abs(amount - summary[name]) > played.tolerance * (instance.objective.size if name == "objective" else 1):
             problems.append(
                 f"the played {name.replace('_', ' ')} is {amount:.9g}, and the summary says {summary[name]:.9g}"
             )
-    if not _same_types(played, summary):
+    if not _same_types(as_saved, summary):
         problems.append("the types' prices or trade probabilities differ from the summary's")
     if rule_file.fingerprint(document) != digest:  # also catches changes that no equilibrium price reaches
         problems.append("rule.json has changed since it was saved")
-    return {"verified": not problems, "problems": problems, "equilibrium": summaries.equilibrium(played), **payoffs}
+    return {
+        "verified": not problems,
+        "problems": problems,
+        "equilibrium": summaries.equilibrium(played),
+        **payoffs(played),
+    }
 
 
 def saved_partition(rule: Rule, instance: Instance) -> Partition:

@@ -85,7 +85,7 @@ def test_costs_and_common_values_take_the_keys(tmp_path):
     sellers = [{"cost": table | {"divide_by": "deluxe"}}, {"cost": table | {"divide_by": "n", "skip": [2, 3]}}]
     instance = mechsolve.build(sellers, values={"common": table | {"where": {"town": "a"}}})
     assert [seller.cost.atoms for seller in instance.sellers] == [approx([7.1 / 6, 4]), approx([8 / 3])]
-    assert instance.common.atoms.tolist() == [7.1]
+    assert instance.values.factor.atoms.tolist() == [7.1]
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,7 @@ def bertrand_equilibrium(instance: Instance, deadline: float = math.inf) -> dict
         "objective": instance.objective.of(buyer_surplus, float(profits.sum())),
         "buyer_surplus": buyer_surplus,
         "seller_surplus": float(profits.sum()),
+        "platform_revenue": 0.0,
         "total_surplus": buyer_surplus + float(profits.sum()),
         "trade_probability": float(trades.sum()),
         "mean_price": spending / float(trades.sum()) if trades.sum() > 0 else None,

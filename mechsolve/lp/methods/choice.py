@@ -1,9 +1,8 @@
 """Choose a method, and solve for one goal with it."""
 
-import math
 from dataclasses import replace
 
-from mechsolve.core import limits, tolerances
+from mechsolve.core import limits
 from mechsolve.core.errors import SolverError
 from mechsolve.grid.model import Grid
 from mechsolve.lp.answer import Answer, Method, OutOfTime, Stopping
@@ -53,42 +52,17 @@ class Solver:
 
     def solve(self, goal: Goal, stopping: Stopping) -> Answer:
         try:
-            return self._attempt(goal, stopping)
+            return self.attempt(goal, stopping)
         except OutOfTime:  # simplex has no feasible point until it ends, but the decomposition always has one
             self._cut_short = not self._may_switch
         except SolverError:
             if not self._may_switch:
                 raise
         self.name, self._method = "decomposed", DecomposedMethod(self.program)
-        return self._attempt(goal, stopping)
+        return self.attempt(goal, stopping)
 
-    def _attempt(self, goal: Goal, stopping: Stopping) -> Answer:
+    def attempt(self, goal: Goal, stopping: Stopping) -> Answer:
         answer = self._method.solve(goal, stopping)
         answer = replace(answer, converged=answer.converged and not self._cut_short)
         ungated = goal.obedience and not self.program.grid.regime.gatekeeping
         return as_upper_tails(self.program, goal, answer) if ungated else answer
-
-    def extreme_optimum(self, goal: Goal, stopping: Stopping, answer: Answer, towards_sellers: bool) -> Answer:
-        """Among the optima, one at the end of their segment in the (BS, SS) plane.
-
-        Tilting the objective finds it. If the tilted solve gives up value, the answer in hand is the end.
-        """
-        # While the virtual-cost rule is optimal, no solver tolerance stands in the way of a far smaller tilt.
-        certified = answer.allocation_columns == 1 and answer.exact and (goal.objective.alpha or 0) > 0
-        angle = tolerances.FINE_TILT if certified else tolerances.TILT
-        tilt = Goal(goal.objective.tilted(angle if towards_sellers else -angle), goal.obedience)
-        try:
-            other = self._attempt(tilt, stopping)
-        except (OutOfTime, SolverError):
-            return answer
-        loss = float(self.program.gains(goal) @ (answer.x - other.x))
-        distance = (
-            math.dist(self.program.payoffs(other.x), self.program.payoffs(answer.x)) / self.program.grid.money.scale
-        )
-        farther = self.program.gains(tilt) @ (other.x - answer.x) > 0 and distance > tolerances.CLOSED_BRACKET
-        # Along a flat side of the payoff set nothing is lost; around a curved one, about angle/2 per unit.
-        flat = loss <= tolerances.SPECK + tolerances.NOISE * distance
-        if farther and (flat if answer.exact else stopping.allows(answer.value - loss, answer.bound)):
-            kept = {name: getattr(answer, name) for name in ("multipliers", "bound", "converged")}
-            return replace(other, value=answer.value - loss, **kept)
-        return answer

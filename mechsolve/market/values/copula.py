@@ -76,7 +76,7 @@ class Copula(ValueModel):
         cells = cut_along(own, edges)
         steps = np.arange(-6.5, 6.5, max(noise / 2, 0.02))
         pieces = fine_cells(own, np.append(edges, quantiles(own, ndtr(steps))))
-        below, above = _passed(pieces)
+        below, above = passed(pieces)
         low, high = pieces.finite_ends
         beyond = ndtr((centres[:, None] - normal_scores(below, above)) / noise)
         masses = -np.diff(beyond)
@@ -87,12 +87,12 @@ class Copula(ValueModel):
             moments += weight * (high - low) * (ndtr((centres[:, None] - score) / noise) - beyond[:, 1:])
         return gathered(cells, pieces, weights, masses, moments)
 
-    def _stretches(self, edges: Sequence[Floats]) -> tuple[Floats, list[Cells], list[Cells]]:
+    def stretches(self, edges: Sequence[Floats]) -> tuple[Floats, list[Cells], list[Cells]]:
         """Under perfect dependence: the stretches of rank between all edges, and each seller's values on them."""
         cells = [cut_along(own, cuts) for own, cuts in zip(self.own, edges, strict=True)]
         rising = self.factors.loadings[:, 0] > 0
         ranks = np.unique(
-            np.concatenate([_passed(own)[0 if up else 1] for own, up in zip(cells, rising, strict=True)]).round(13)
+            np.concatenate([passed(own)[0 if up else 1] for own, up in zip(cells, rising, strict=True)]).round(13)
         )
         weights, stretches = np.diff(ranks), []
         for own, up in zip(self.own, rising, strict=True):
@@ -111,7 +111,7 @@ class Copula(ValueModel):
         return ranks, cells, stretches
 
     def _in_lockstep(self, edges: Sequence[Floats]) -> Joint:
-        ranks, cells, stretches = self._stretches(edges)
+        ranks, cells, stretches = self.stretches(edges)
         middles, levels, values = (ranks[:-1] + ranks[1:]) / 2, [], []
         for own, stretch, loading in zip(cells, stretches, self.factors.loadings[:, 0], strict=True):
             level = np.minimum(
@@ -130,7 +130,7 @@ class Copula(ValueModel):
         if not self.factors.perfect:
             return super().spread(edges)
         knots = [own.skeleton.knots if own.has_density else np.empty(0) for own in self.own]
-        ranks, _, stretches = self._stretches(list(map(np.union1d, edges, knots)))
+        ranks, _, stretches = self.stretches(list(map(np.union1d, edges, knots)))
         # Along a stretch the values trace a curve. It is replaced by its chord, and the distance allowed for.
         rising = self.factors.loadings[:, 0] > 0
         halves = [
@@ -155,7 +155,7 @@ class Copula(ValueModel):
         return np.column_stack([quantiles(own, ndtr(score)) for own, score in zip(self.own, scores.T, strict=True)])
 
 
-def _passed(cells: Cells) -> tuple[Floats, Floats]:
+def passed(cells: Cells) -> tuple[Floats, Floats]:
     """The probability below and above each edge."""
     return np.append(0, np.cumsum(cells.mass)), np.append(np.cumsum(cells.mass[::-1])[::-1], 0)
 

@@ -1,0 +1,41 @@
+"""How to solve, checked once."""
+
+import numbers
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mechsolve.core.errors import InputError, suggest
+from mechsolve.core.tolerances import GAP
+from mechsolve.lp.answer import Stopping
+from mechsolve.lp.methods.choice import METHODS
+from mechsolve.market.instance import Instance, require_accuracy
+
+TIME_LIMIT = 600.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "auto"
+    gap: float | None = None  # by default GAP, or less than the accuracy
+    time_limit: float = TIME_LIMIT
+    accuracy: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"unknown method '{self.method}'", suggest(str(self.method), METHODS))
+        if self.accuracy is not None:
+            require_accuracy(self.accuracy)
+        if self.gap is not None and not (isinstance(self.gap, numbers.Real) and 0 <= float(self.gap) < 1):
+            raise InputError(f"the gap {self.gap!r} is not in [0, 1)", "Give a relative gap such as 1e-6.")
+        if not (isinstance(self.time_limit, numbers.Real) and float(self.time_limit) >= 0):
+            raise InputError(f"the time limit {self.time_limit!r} is not a duration", "Give seconds, or inf for none.")
+
+    def stopping(self, progress: Callable[[float], None] | None = None) -> Stopping:
+        gap = GAP if self.gap is None else float(self.gap)
+        return Stopping(gap, deadline=time.monotonic() + float(self.time_limit), progress=progress)
+
+
+def require_instance(instance: object) -> None:
+    if not isinstance(instance, Instance):
+        raise InputError(f"expected an instance, and got {repr(instance)[:40]}", "Make one with load() or build().")
