@@ -1,26 +1,38 @@
 """Run each benchmark in a process of its own, so that its peak memory can be read. Name cases to run only those."""
 
-import multiprocessing
+import importlib
+import pickle
+import pkgutil
+import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks.cases import CASES, measure
+import benchmarks
+from benchmarks.timing import measure
 from mechsolve.core.folder import write_folder
 from mechsolve.files.csv_output import csv_bytes
 
 MEGABYTES = 2_000
+_ALONE = "--alone"
+# Every module here may list its own.
+CASES = {
+    case.__name__: case
+    for module in pkgutil.iter_modules(benchmarks.__path__)
+    if module.name != "__main__"
+    for case in getattr(importlib.import_module(f"benchmarks.{module.name}"), "CASES", ())
+}
 
 
 def main(names: list[str]) -> int:
     table = []
     print("| case | target | measured | peak memory | verdict |\n| --- | --- | --- | --- | --- |")
-    for case in CASES:
-        if names and case.__name__ not in names:
+    for name in CASES:
+        if names and name not in names:
             continue
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            rows, megabytes = process.submit(measure, case).result()
+        # Not a multiprocessing worker, in which mechsolve would keep to one core.
+        done = subprocess.run([sys.executable, "-m", "benchmarks", _ALONE, name], stdout=subprocess.PIPE, check=True)
+        rows, megabytes = pickle.loads(done.stdout)
         for row in rows:
             verdict = "skipped" if row.met is None else "met" if row.met and megabytes <= MEGABYTES else "MISSED"
             verdict = verdict if row.correct else "WRONG ANSWER"
@@ -31,4 +43,8 @@ def main(names: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    if sys.argv[1:2] == [_ALONE]:
+        output, sys.stdout = sys.stdout.buffer, sys.stderr
+        output.write(pickle.dumps(measure(CASES[sys.argv[2]])))
+    else:
+        sys.exit(main(sys.argv[1:]))

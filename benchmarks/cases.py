@@ -2,13 +2,10 @@
 
 import importlib.util
 import json
-import resource
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,44 +13,9 @@ import numpy as np
 
 import mechsolve
 from benchmarks import baselines
+from benchmarks.timing import Row, faster, sound, timed, within
 
 UNIFORM = {"dist": "uniform", "low": 0, "high": 1}
-
-
-@dataclass(frozen=True)
-class Row:
-    case: str
-    target: str
-    measured: str
-    met: bool | None  # None: skipped
-    correct: bool
-
-
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The median time of a few runs, and the result."""
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - started)
-    return float(np.median(times)), result
-
-
-def sound(solution: mechsolve.Solution, gap: float = 1e-6) -> bool:
-    summary = solution.to_dict()
-    closed = solution.status == "optimal" and solution.bound - solution.objective <= gap * solution.bound + 1e-9
-    follows_theory = summary["theory"] is None or summary["theory"]["agrees"]
-    played = abs(summary["equivalence"]["played"] - solution.objective) <= 1e-7 * summary["money_scale"]
-    return closed and follows_theory and played and solution.verified
-
-
-def within(case: str, seconds: float, limit: float, correct: bool) -> Row:
-    return Row(case, f"{limit:g} s", f"{seconds:.3g} s", seconds <= limit, correct)
-
-
-def faster(case: str, baseline: float, seconds: float, times: int, correct: bool) -> Row:
-    measured = f"{baseline / seconds:,.0f}x ({seconds:.3g} s against {baseline:.3g} s)"
-    return Row(case, f"{times}x", measured, baseline / seconds >= times, correct)
 
 
 def different_sellers(count: int) -> list[dict[str, Any]]:
@@ -164,10 +126,3 @@ def commands() -> Iterator[Row]:
 
 
 CASES = (textbook, mechaudit, fine_auction, ten_sellers, buyers, two_aligned, three_aligned, recommend, commands)
-
-
-def measure(case: Callable[[], Iterator[Row]]) -> tuple[list[Row], int]:
-    """A case's rows, and the peak memory in MB of this process or a child, baseline included."""
-    rows = list(case())
-    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return rows, round(peak / (1e6 if sys.platform == "darwin" else 1e3))

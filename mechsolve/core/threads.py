@@ -1,0 +1,42 @@
+"""Chunks of numpy work on several cores. Results come back in order, so they never depend on how many."""
+
+import multiprocessing
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Chunk = TypeVar("Chunk")
+Done = TypeVar("Done")
+
+_MOST_THREADS = 8
+
+
+def thread_count() -> int:
+    """One inside a sweep's or a cluster's worker, or a caller's own thread: those already fill the cores."""
+    if multiprocessing.parent_process() is not None or threading.current_thread() is not threading.main_thread():
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_THREADS)
+
+
+def in_threads(work: Callable[[Chunk], Done], chunks: Sequence[Chunk]) -> Iterator[Done]:
+    count = min(thread_count(), len(chunks))
+    if count < 2:
+        yield from map(work, chunks)
+        return
+    with ThreadPoolExecutor(count) as pool:
+        # Only a few chunks are in flight, which bounds the memory and lets Ctrl-C through.
+        running: deque[Future[Done]] = deque()
+        for chunk in chunks:
+            running.append(pool.submit(work, chunk))
+            if len(running) > 2 * count:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+
+def slices(length: int, step: int) -> list[slice]:
+    return [slice(start, start + max(step, 1)) for start in range(0, length, max(step, 1))]
