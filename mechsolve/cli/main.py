@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mechsolve.cli import export, markets, recommend, results, studies
+from mechsolve.cli import export, markets, recommend, results, rules, studies
 from mechsolve.core.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -40,7 +40,7 @@ for _command in (
     studies.converge,
     studies.sweep,
     studies.frontier,
-    studies.bertrand,
+    rules.bertrand,
     studies.segment,
     studies.paper,
     markets.init,

@@ -8,8 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import mechsolve
-from mechsolve.cli.command import Job, Reply, assignments, command, exit_status, pair_of_names, progress
-from mechsolve.cli.markets import Merge
+from mechsolve.cli.command import Job, Reply, assignments, command, exit_status, progress
 from mechsolve.core.errors import InputError
 
 
@@ -70,21 +69,6 @@ def frontier(
     with progress("tracing"):
         result = mechsolve.frontier(instance, tolerance=tolerance, out=job.folder, **solving)
     return _reply("frontier", result, 0 if result["status"] == "optimal" else 3, job.folder)
-
-
-@command
-def bertrand(job: Job, merge: Merge = None) -> Reply:
-    """Compare the optimal algorithm with the market that has none."""
-    instance = job.load()
-    with progress("competing"):
-        result = mechsolve.bertrand(
-            instance, merge=pair_of_names(merge) if merge else None, out=job.folder, **job.solving
-        )
-    markets = [result, result["before"]] if merge else [result]
-    status = exit_status([own["algorithm"] for own in markets])
-    if not all(own["verified"] for own in markets):
-        status = 3 if any(own["timed_out"] for own in markets) else 1
-    return _reply("bertrand", result, status, job.folder)
 
 
 @command
