@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,14 +26,6 @@ def label_rows(table: NDArray) -> tuple[Ints, Ints]:
     return labels, order[fresh]
 
 
-def in_order(given: Any, names: Sequence[str]) -> Any:
-    """A dict, DataFrame or Series that is labelled with exactly these names, put in their order."""
-    if not hasattr(given, "keys") or set(given.keys()) != set(names):
-        return given
-    return np.array([given[name] for name in names]).T
-
-
-@cache
 def gauss(count: int) -> tuple[Floats, Floats]:
     """Gauss-Legendre points and weights on [0, 1]."""
     points, weights = np.polynomial.legendre.leggauss(count)

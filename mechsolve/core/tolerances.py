@@ -90,3 +90,14 @@ DEFIANCE = 1e-9
 BINDING = 1e-8
 # Payoffs of two solves count as the same within the default gap.
 SAME_PAYOFF = 1e-6
+
+# Reading data, and explaining a rule
+
+# A total is often typed or shown to three digits. A row labelled as one is held to this relative error.
+TYPED_TOTAL = 2e-3
+# Without such a label, a row must match the sum to five digits before it is suspected.
+UNLABELLED_TOTAL = 1e-5
+# Observations this close, relative to their size, leave no room for cells between them.
+SAME_OBSERVATION = 1e-9
+# A smaller chance of being recommended is a solver's noise, and is explained as none.
+NO_CHANCE = 1e-9

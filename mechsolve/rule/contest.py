@@ -62,7 +62,8 @@ def lottery_shares(
             ]
         )
         best = (scores == scores.max(axis=0)) & (scores > 0)
-        shares[rows] = np.einsum("r,jrn->nj", weights, best / np.maximum(best.sum(axis=0), 1))
+        # Added draw by draw, so that a query's answer does not depend on the batch that it comes in.
+        shares[rows] = sum(map(np.multiply, weights, (best / np.maximum(best.sum(axis=0), 1)).transpose(1, 2, 0)))
 
     step = max(step // int(sizes.max(axis=0, initial=1).sum()), 1)
     for rows in (pooled[k : k + step] for k in range(0, len(pooled), step)):

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.core import tolerances
-from mechsolve.core.arrays import Floats, Ints
+from mechsolve.core import limits, tolerances
+from mechsolve.core.arrays import Floats, Ints, label_rows
 from mechsolve.core.money import Money
 from mechsolve.rule.document import fits, indices, numbers, plain, possible
 from mechsolve.rule.policy import Policy
@@ -115,6 +115,37 @@ class Catalogue:
     def rows(self, values: Floats, signals: Ints) -> Ints:
         """Each query's scenario, or the nearest."""
         return self._finder.find(self.binned(values), signals)
+
+    def completed(self, values: Floats, signals: Ints) -> tuple[Floats, Ints]:
+        """Stand-ins for values that are NaN and signals that are -1, which belong to sellers with no offer.
+
+        They come from the scenario that is nearest in all else, and of several from the one that values her least.
+        """
+        unknown, unheard = np.isnan(values), signals < 0
+        if self.scenarios is None:
+            return np.where(unknown, self.money.origin, values), np.maximum(signals, 0)
+        known = np.where(unknown, 0.0, self.binned(np.nan_to_num(values)))
+        labels, firsts = label_rows(np.hstack([unknown, unheard]))
+        rows = np.empty(len(values), dtype=np.int64)
+        for label, first in enumerate(firsts):
+            order, finder = self._partial_finder(unknown[first], unheard[first])
+            rows[labels == label] = order[finder.find(known[labels == label], np.maximum(signals[labels == label], 0))]
+        found = self.scenarios.values[rows], self.scenarios.signals[rows]
+        return np.where(unknown, found[0], values), np.where(unheard, found[1], signals)
+
+    @cached_property
+    def _partial_finders(self) -> dict[bytes, tuple[Ints, RowFinder]]:
+        return {}
+
+    def _partial_finder(self, unknown: np.ndarray, unheard: np.ndarray) -> tuple[Ints, RowFinder]:
+        assert self.scenarios is not None
+        if (found := self._partial_finders.get(key := unknown.tobytes() + unheard.tobytes())) is None:
+            values = self.binned(self.scenarios.values)
+            order = np.argsort((values * unknown).sum(axis=1), kind="stable")
+            found = order, RowFinder(values[order] * ~unknown, self.scenarios.signals[order] * ~unheard)
+            if (len(self._partial_finders) + 1) * values.size <= limits.SCENARIO_VALUES // 10:
+                self._partial_finders[key] = found
+        return found
 
     def to_document(self) -> dict[str, Any]:
         pairs: Iterable[tuple[int, int]] = zip(self.listing_of, self.signal_about, strict=True)

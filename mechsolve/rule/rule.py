@@ -1,15 +1,21 @@
 """The public rule: a policy with its sellers' names, and the checks on a user's queries."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from mechsolve.core.arrays import Floats, Ints, in_order
+from mechsolve.core.arrays import Floats, Ints
 from mechsolve.core.errors import InputError
+from mechsolve.core.labels import listed
 from mechsolve.grid.partition import Partition
+from mechsolve.rule.explanation import Explanation, explain
+from mechsolve.rule.listing import MenuPolicy
+from mechsolve.rule.policies.scores import ScorePolicy
 from mechsolve.rule.policy import Policy
+from mechsolve.rule.query import by_name, read_query
+from mechsolve.rule.single import SingleQueries
 from mechsolve.rule.strategies import Strategies
 
 
@@ -29,60 +35,91 @@ class Rule:
     def __repr__(self) -> str:
         return f"<Rule for {', '.join(self.sellers)}>"
 
-    def recommend(self, values: ArrayLike, prices: ArrayLike, signals: Any = None) -> Floats:
+    def recommend(self, values: Any, prices: Any, signals: Any = None) -> Floats:
         """The probability of recommending each seller. What they leave of 1 is "recommend nothing".
 
-        `values` and `prices` are (J,) or (N, J), and so is the result. A price of `math.inf` is no offer.
-        A dict, Series or DataFrame labelled with the sellers' names is matched by name.
-        In a segmented market `signals` holds each seller's signal as the summary labels it; it may be
-        left out where the values reveal it.
+        Args:
+            values: The buyer's value for each product, as (J,) or (N, J). A dict, Series or DataFrame is matched to
+                the sellers by name; labels that have nothing to do with them go by position, with a warning.
+            prices: In the same forms. A seller whose price is None, blank, `math.inf` or left out offers nothing,
+                and needs no value.
+            signals: In a segmented market, what each seller saw, as the summary labels it. They may be left out
+                where the values reveal them.
+
+        Returns:
+            An array (J,) or (N, J), in the order of `sellers`.
+
+        Raises:
+            InputError: If a label cannot be matched, or an offer lacks its value or its signal.
         """
-        values, prices = self._amounts(values, "values"), self._amounts(prices, "prices")
-        if not np.isfinite(values).all() or not (prices > -np.inf).all():
-            raise InputError("a value or price is NaN or infinite", "Only a price may be inf, for no offer.")
-        try:
-            stated = None if signals is None else np.asarray(in_order(signals, self.sellers), dtype=object)
-            if stated is not None and len(self.sellers) == 1 and stated.ndim == 0:
-                stated = stated.reshape(1)
-            if stated is not None and (stated.ndim not in (1, 2) or stated.shape[-1] != len(self.sellers)):
-                raise ValueError
-            shape = np.broadcast_shapes(values.shape, prices.shape, () if stated is None else stated.shape)
-        except ValueError:
-            remedy = f"Give each query {len(self.sellers)} of each, one per seller."
-            raise InputError("values, prices and signals do not have matching shapes", remedy) from None
+        sellers = self.sellers
+        values, prices = by_name(values, sellers, "value"), by_name(prices, sellers, "price")
+        signals = None if signals is None else by_name(signals, sellers, "signal")
+        if self._single is not None and (shares := self._single.recommend(values, prices, signals)) is not None:
+            return shares
+        query = read_query(sellers, values, prices, signals)
+        return self._answer(query.values, query.prices, query.signals).reshape(query.shape)
 
-        def rows(array: np.ndarray) -> np.ndarray:
-            return np.broadcast_to(array, shape).reshape(-1, len(self.sellers))
+    def explain(self, values: Any, prices: Any, signals: Any = None) -> Explanation:
+        """Why each product is or is not recommended, found by asking the rule about other prices and values.
 
-        values, prices = rows(values), rows(prices)
-        return self.policy.recommend(
-            values, prices, self._signals(values, None if stated is None else rows(stated))
-        ).reshape(shape)
+        Args:
+            values: One query's values, as for `recommend`.
+            prices: Its prices.
+            signals: Its signals.
 
-    def _amounts(self, given: ArrayLike, what: str) -> Floats:
-        remedy = f"Give one number for each of {', '.join(self.sellers)}, in that order."
-        try:
-            amounts = np.atleast_1d(np.asarray(in_order(given, self.sellers), dtype=float))
-        except (TypeError, ValueError):
-            raise InputError(f"the {what} are not numbers", remedy) from None
-        if amounts.ndim > 2 or amounts.shape[-1] != len(self.sellers):
-            raise InputError(f"{what}: {amounts.shape[-1]} per query, where {len(self.sellers)} are needed", remedy)
-        return amounts
+        Returns:
+            A dict that prints as sentences. For each of its `sellers`, `highest_price` is the highest at which she
+            would be recommended, all else as given, and `lowest_value` the lowest at her present price.
 
-    def _signals(self, values: Floats, stated: np.ndarray | None) -> Ints:
+        Raises:
+            InputError: As `recommend` does, or if there are several queries.
+        """
+        sellers = self.sellers
+        values, prices = by_name(values, sellers, "value"), by_name(prices, sellers, "price")
+        query = read_query(sellers, values, prices, None if signals is None else by_name(signals, sellers, "signal"))
+        if len(query.values) != 1:
+            raise InputError(f"`explain` takes one query, and got {len(query.values)}", "Call it for each in turn.")
+
+        def ask(values: Floats, prices: Floats) -> Floats:
+            return self._answer(values, prices, None if query.signals is None else query.signals.repeat(len(values), 0))
+
+        heard = self._signals(query.values, query.prices, query.signals)[0]
+        menus = [self.policy.menu(j, max(int(signal), 0)) for j, signal in enumerate(heard)]
+        known = (heard >= 0) & ~np.isnan(query.values[0])
+        return explain(ask, sellers, query.values[0], query.prices[0], menus, self.policy.price_tolerance, known)
+
+    @cached_property
+    def _single(self) -> SingleQueries | None:
+        policy = self.policy  # a subclass may score otherwise
+        return SingleQueries(policy) if type(policy) is ScorePolicy and policy.catalogue.scenarios is None else None
+
+    def _answer(self, values: Floats, prices: Floats, stated: np.ndarray | None) -> Floats:
+        signals = self._signals(values, prices, stated)
+        if np.isnan(values).any() or (signals < 0).any():
+            if isinstance(self.policy, MenuPolicy):
+                values, signals = self.policy.catalogue.completed(values, signals)
+            else:
+                least = np.nan_to_num(np.fmin.reduce(values, axis=1, keepdims=True))
+                values, signals = np.where(np.isnan(values), least, values), np.maximum(signals, 0)
+        return self.policy.recommend(values, prices, signals)
+
+    def _signals(self, values: Floats, prices: Floats, stated: np.ndarray | None) -> Ints:
+        """Signals by number, with -1 where one is not known and its seller offers nothing."""
         signals = np.zeros(values.shape, dtype=np.int64)
         for j, name in enumerate(self.sellers):
             code = self.policy.signal_code(j)
             if code.source == "none":
                 continue
-            if stated is not None and (code.source == "given" or any(s is not None for s in stated[:, j])):
+            about = values[:, code.about]
+            signals[:, j] = -1 if code.source == "given" else np.where(np.isnan(about), -1, code.revealed(about))
+            if stated is not None and (given := np.not_equal(stated[:, j], np.array(None))).any():
                 try:
-                    signals[:, j] = code.stated(stated[:, j])
+                    signals[given, j] = code.stated(stated[given, j])
                 except InputError as error:
                     raise error.at(name) from None
-            elif code.source == "given":
-                labels = ", ".join(map(str, code.labels[:10]))
-                raise InputError(f"the rule needs the signal that {name} saw", f"Pass signals; hers are {labels}.")
-            else:
-                signals[:, j] = code.revealed(values[:, code.about])
+            if ((signals[:, j] < 0) & (prices[:, j] < np.inf)).any():
+                remedy = f"Pass signals; hers are {listed(code.labels)}."
+                remedy += f" Or give the value for {self.sellers[code.about]}." * (code.source != "given")
+                raise InputError(f"the rule needs the signal that {name} saw", remedy)
         return signals

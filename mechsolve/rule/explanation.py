@@ -1,0 +1,194 @@
+"""Why a policy answered one query as it did, found by asking it about other prices and values.
+
+Nothing here looks inside the policy, so the reasons hold for what it really does.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mechsolve.core.arrays import Floats
+from mechsolve.core.printable import printable
+from mechsolve.core.tolerances import NO_CHANCE
+
+Ask = Callable[[Floats, Floats], Floats]
+
+_NEAR, _FAR = 2, 1e6  # the reach of the even search, and of the whole one, in units of the amounts at hand
+_STEPS = 256
+_DIGITS = 12
+
+
+class Explanation(dict[str, Any]):
+    """A dict of `recommended`, `nothing`, `summary` and `sellers`, which prints as sentences."""
+
+    def __str__(self) -> str:
+        return "\n".join(map(printable, [self["summary"], *(f"  {seller['reason']}" for seller in self["sellers"])]))
+
+    __repr__ = __str__
+
+
+def explain(
+    ask: Ask,
+    sellers: Sequence[str],
+    values: Floats,
+    prices: Floats,
+    menus: Sequence[Floats | None] | None = None,
+    slack: float = 0.0,
+    known: np.ndarray | None = None,
+) -> Explanation:
+    """The reasons for one query.
+
+    Args:
+        ask: The policy's `recommend`, for arrays (N, J).
+        sellers: Their names.
+        values: (J,), with NaN for a seller who offers nothing and whose value is not known.
+        prices: (J,), with inf for no offer.
+        menus: For each seller, prices at which the policy is known to change. The search includes them.
+        slack: How far above such a price the policy still takes it for that price.
+        known: For each seller, whether the policy could be asked about an offer of hers. By default it can.
+
+    Returns:
+        The answer, and for each seller the price and the value at which it would change, all else as given.
+    """
+    shares = ask(values[None], prices[None])[0]
+    rows = []
+    for j, name in enumerate(sellers):
+        offers, menu = bool(prices[j] < np.inf), None if menus is None else menus[j]
+        row: dict[str, Any] = {
+            "name": name,
+            "value": None if np.isnan(values[j]) else float(values[j]),
+            "price": float(prices[j]) if offers else None,
+            "surplus": float(values[j] - prices[j]) if offers else None,
+            "probability": float(shares[j]),
+        }
+        row |= dict.fromkeys(["highest_price", "probability_at_highest_price", "highest_sure_price", "lowest_value"])
+        row |= {"at_any_price": False, "at_any_value": False}
+        if known is None or known[j]:
+            row |= _thresholds(ask, j, values, prices, np.empty(0) if menu is None else menu, slack)
+            row["reason"] = _reason(row)
+        else:
+            lacking = "its value" if row["value"] is None else "its seller's signal"
+            row["reason"] = f"{name}: no offer. Give {lacking} to learn at what price it would be recommended."
+        rows.append(row)
+    nothing = round(max(1 - float(shares.sum()), 0.0), _DIGITS)
+    chosen = [
+        row["name"] for row in sorted(rows, key=lambda row: -row["probability"]) if row["probability"] > NO_CHANCE
+    ]
+    return Explanation(recommended=chosen, nothing=nothing, summary=_summary(rows, nothing), sellers=rows)
+
+
+def _thresholds(ask: Ask, j: int, values: Floats, prices: Floats, menu: Floats, slack: float) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+
+    def at_price(tried: Floats) -> Floats:
+        return ask(np.tile(values, (len(tried), 1)), _varied(prices, j, tried))[:, j]
+
+    def below_value(tried: Floats) -> Floats:
+        return ask(_varied(values, j, -tried), np.tile(prices, (len(tried), 1)))[:, j]
+
+    amounts = np.concatenate([values, prices, menu])
+    trials = _trials(amounts[np.isfinite(amounts)])
+    price = _highest(at_price, trials, NO_CHANCE, menu, slack)
+    value = -_highest(below_value, -trials[::-1], NO_CHANCE, np.empty(0), 0.0) if prices[j] < np.inf else math.inf
+    if math.isfinite(price):
+        found |= {"highest_price": price, "probability_at_highest_price": float(at_price(np.array([price]))[0])}
+    if math.isfinite(sure := _highest(at_price, trials, 1 - NO_CHANCE, menu, slack)):
+        found["highest_sure_price"] = sure
+    if math.isfinite(value):
+        found["lowest_value"] = value + 0.0
+    return found | {"at_any_price": price == math.inf, "at_any_value": value == -math.inf}
+
+
+def _varied(amounts: Floats, j: int, tried: Floats) -> Floats:
+    rows = np.tile(amounts, (len(tried), 1))
+    rows[:, j] = tried
+    return rows
+
+
+def _trials(amounts: Floats) -> Floats:
+    """Ascending amounts: those at hand, an even run around them, and ever larger steps beyond."""
+    low, high = np.clip([amounts.min(), amounts.max()], -1e100, 1e100)
+    span = float(high - low) or float(abs(high)) or 1.0
+    far = span * np.geomspace(_NEAR, _FAR, _STEPS // 8)
+    even = np.linspace(low - _NEAR * span, high + _NEAR * span, 4 * _STEPS + 1)
+    return np.unique(np.concatenate([low - far, even, high + far, amounts, [0.0]]))
+
+
+def _highest(chance: Callable[[Floats], Floats], trials: Floats, least: float, menu: Floats, slack: float) -> float:
+    """The highest amount whose chance is over `least`: -inf if no trial has it, and inf if the last one does."""
+    holds = np.flatnonzero(chance(trials) > least)
+    if not len(holds) or holds[-1] == len(trials) - 1:
+        return math.inf if len(holds) else -math.inf
+    low, high = trials[holds[-1]], trials[holds[-1] + 1]
+    width = max(high - low, abs(low))
+    for _ in range(6):
+        steps = np.linspace(low, high, _STEPS + 1)
+        last = max(np.flatnonzero(chance(steps[:-1]) > least), default=0)
+        low, high = steps[last], steps[last + 1]
+    for price in menu[np.abs(menu - low) <= 2 * slack][::-1]:  # not the sliver above it that counts as the same price
+        if chance(np.array([price]))[0] > least:
+            return float(price)
+    rounded = round(float(low), _DIGITS - 1 - math.floor(math.log10(width)))
+    return rounded if chance(np.array([rounded]))[0] > least else float(low)
+
+
+def _summary(rows: list[dict[str, Any]], nothing: float) -> str:
+    offers = [row for row in rows if row["price"] is not None]
+    if not offers:
+        return "Nothing is recommended, since no seller makes an offer."
+    chosen = sorted((row for row in offers if row["probability"] > NO_CHANCE), key=lambda row: -row["probability"])
+    best = max(offers, key=lambda row: row["surplus"])
+    if not chosen:
+        if best["surplus"] <= 0:
+            return "Nothing is recommended. No product is worth more than its price."
+        gain = f"{best['name']} would leave the buyer {best['surplus']:.6g}"
+        return f"Nothing is recommended. Although {gain}, the rule asks more of an offer than that."
+    if chosen[0]["probability"] > 1 - NO_CHANCE:
+        text = f"{chosen[0]['name']} is recommended."
+    else:
+        draws = [f"{row['name']} with probability {row['probability']:.6g}" for row in chosen]
+        text = f"The rule draws: {', '.join(draws + [f'nothing with {nothing:.6g}'] * (nothing > NO_CHANCE))}."
+    own = max(row["surplus"] for row in chosen)
+    if best["surplus"] > own and not math.isclose(best["surplus"], own):
+        text += f" The rule passes over {best['name']}, which would leave the buyer {best['surplus'] - own:.6g} more."
+    elif len(chosen) == 1 < len(offers):
+        text += " No other offer leaves the buyer more."
+    return text + " The buyer pays more than it is worth to her." * (own < 0)
+
+
+def _reason(row: dict[str, Any]) -> str:
+    name, chance = row["name"], row["probability"]
+    facts = "no offer" if row["price"] is None else f"price {row['price']:.6g}, surplus {row['surplus']:.6g}"
+    top, sure, there = row["highest_price"], row["highest_sure_price"], row["probability_at_highest_price"]
+    if row["at_any_price"]:
+        by_price = "at any price"
+    elif top is None:
+        by_price = None
+    else:
+        by_price = f"at a price of up to {_shown(top, math.floor)}"
+        if there <= 1 - NO_CHANCE:
+            certain = "" if sure is None else f"; for certain up to {_shown(sure, math.floor)}"
+            by_price += f" (there with probability {there:.3g}{certain})"
+    by_value = "at this price whatever its value" if row["at_any_value"] else None
+    if row["lowest_value"] is not None:
+        by_value = f"at this price with a value from {_shown(row['lowest_value'], math.ceil)}"
+    ways = ", or ".join(filter(None, [by_price, by_value]))
+    if chance > NO_CHANCE:
+        verdict = f"Recommended{f' with probability {chance:.6g}' * (chance <= 1 - NO_CHANCE)}, as it would be {ways}."
+    elif by_price is None:
+        verdict = f"Not recommended at any price{f', but it would be {ways}' * bool(ways)}."
+    else:
+        verdict = f"Not recommended. It would be {ways}."
+        if row["price"] is not None and top is not None and row["price"] < top:
+            verdict += " Not every lower price will do."
+    return f"{name}: value {row['value']:.6g}, {facts}. {verdict}"
+
+
+def _shown(amount: float, towards: Callable[[float], int]) -> str:
+    """Six digits, rounded to the side on which the statement stays true."""
+    if not amount:
+        return "0"
+    unit = 10.0 ** (math.floor(math.log10(abs(amount))) - 5)
+    return f"{towards(round(amount / unit, 4)) * unit:.6g}"

@@ -1,0 +1,132 @@
+"""What a caller passes to a rule, as arrays in the sellers' order."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import InputError
+from mechsolve.core.labels import by_position_note, fold, is_missing, labelled, listed, match
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    """Arrays (N, J). A price is inf for no offer, and only then may the value be NaN, for not known."""
+
+    values: Floats
+    prices: Floats
+    signals: np.ndarray | None  # objects, with None where one is not stated
+    shape: tuple[int, ...]  # of the answer: (J,) or (N, J)
+
+
+def by_name(given: Any, sellers: tuple[str, ...], role: str) -> Any:
+    """Labelled input as a list with an entry, or a column, for each seller: None if she is left out."""
+    if type(given) is np.ndarray and given.dtype.names is None:
+        return given
+    if (found := labelled(given)) is None:
+        return given
+    labels, entries = found
+    if (matched := match(labels, sellers, role, absent=True)) is None:
+        if len(labels) != len(sellers):
+            raise InputError(f"{role}s: no seller is called {listed(labels)}", f"Label them {listed(sellers)}.")
+        if note := by_position_note(labels, sellers):
+            warnings.warn(f"{role}s: {note}", stacklevel=3)
+        ordered = entries
+    elif matched.unused and isinstance(given, dict):  # a table may well have other columns
+        raise InputError(f"{role}s: no seller is called '{matched.unused[0]}'", f"Label them {listed(sellers)}.")
+    else:
+        ordered = [None if k is None else entries[k] for k in matched.positions]
+    if hasattr(given, "isna") and given.ndim == 1:  # pandas turns None into NaN
+        ordered = [None if is_missing(entry) else entry for entry in ordered]
+    return BySeller(ordered)
+
+
+class BySeller(list[Any]):
+    """One entry or one column for each seller, where a plain list of lists has one row for each query."""
+
+
+def read_query(sellers: tuple[str, ...], values: Any, prices: Any, signals: Any) -> Query:
+    """Check and broadcast what `by_name` has put in order."""
+    values, prices = _amounts(values, sellers, "values", np.nan), _amounts(prices, sellers, "prices", np.inf)
+    if not (prices > -np.inf).all():
+        raise InputError("a price is NaN or -inf", "For no offer give None or inf.")
+    try:
+        stated = None if signals is None else _signals(signals, len(sellers))
+        shape = np.broadcast_shapes(values.shape, prices.shape, () if stated is None else stated.shape)
+    except ValueError:
+        remedy = f"Give each query {len(sellers)} of each, one per seller."
+        raise InputError("values, prices and signals do not have matching shapes", remedy) from None
+
+    def rows(array: np.ndarray) -> np.ndarray:
+        return (array if array.shape == shape else np.broadcast_to(array, shape)).reshape(-1, len(sellers))
+
+    values, prices = rows(values), rows(prices)
+    if not np.isfinite(values).all() and (wrong := np.isinf(values) | (np.isnan(values) & (prices < np.inf))).any():
+        row, j = np.argwhere(wrong)[0]
+        problem = f"the value for {sellers[j]}{f' in query {row + 1}' * (len(shape) > 1)} is missing, NaN or infinite"
+        raise InputError(problem, "Give a finite value for every product that has a price.")
+    return Query(values, prices, None if stated is None else rows(stated), shape)
+
+
+def _amounts(given: Any, sellers: tuple[str, ...], what: str, blank: float) -> Floats:
+    try:
+        if isinstance(given, BySeller):
+            amounts = np.stack(np.broadcast_arrays(*(_floats(own, blank) for own in given)), axis=-1)
+        else:
+            amounts = np.atleast_1d(_floats(given, blank))
+    except (TypeError, ValueError, OverflowError):
+        problem = f"the {what} are not numbers, or not equally many"
+    else:
+        if amounts.ndim <= 2 and amounts.shape[-1] == len(sellers):
+            return amounts
+        problem = f"{what}: {amounts.shape[-1]} per query, where {len(sellers)} are needed"
+    raise InputError(problem, f"Give one number for each of {', '.join(sellers)}, in that order.")
+
+
+def _floats(given: Any, blank: float) -> Floats:
+    """Numbers, with `blank` for None, empty text and masked entries. A bare NaN stays, as the mark of a fault."""
+    if isinstance(given, np.ndarray) and given.dtype.kind in "fiu":
+        return np.ma.filled(given.astype(float, copy=False), blank) if type(given) is not np.ndarray else given + 0.0
+    if hasattr(given, "isna") and given.dtype.kind in "fiu":
+        return np.asarray(given.to_numpy(dtype=float, na_value=blank))
+    if hasattr(given, "isna"):
+        given = [None if is_missing(entry) else entry for entry in given]
+    entries = np.asarray(_plain(given), dtype=object)
+    if set(map(type, entries.flat)) <= {int, float}:
+        return entries.astype(float)
+    return np.array([blank if _is_blank(entry) else float(entry) for entry in entries.flat]).reshape(entries.shape)
+
+
+def _plain(given: Any) -> Any:
+    """Nulls and masks survive only if an array turns itself into a list."""
+    if isinstance(given, list | tuple):
+        return [row.tolist() if hasattr(row, "mask") and hasattr(row, "filled") else row for row in given]
+    for method in ("to_pylist", "to_list", "tolist"):
+        if hasattr(given, method):
+            return getattr(given, method)()
+    return given
+
+
+def _is_blank(entry: Any) -> bool:
+    return (
+        not fold(entry) if isinstance(entry, str) else not isinstance(entry, float | np.floating) and is_missing(entry)
+    )
+
+
+def _signals(given: Any, count: int) -> np.ndarray:
+    if isinstance(given, BySeller):
+        stated = np.stack(np.broadcast_arrays(*(np.asarray(_plain(own), dtype=object) for own in given)), axis=-1)
+    else:
+        stated = np.array(_plain(given), dtype=object, ndmin=int(count == 1))
+    if stated.ndim not in (1, 2) or stated.shape[-1] != count:
+        raise ValueError
+    if not (kinds := set(map(type, stated.flat))) <= {int, type(None)}:
+        blank = stated == "" if kinds <= {int, str, type(None)} else np.vectorize(_is_unstated, [bool])(stated)
+        stated[blank] = None
+    return stated
+
+
+def _is_unstated(entry: Any) -> bool:
+    return is_missing(entry) or _is_blank(entry)

@@ -1,0 +1,115 @@
+"""One query to a score rule in plain Python, where numpy's overhead would be nine tenths of the time.
+
+The arithmetic is that of the batch path, step for step, so the answers are equal to the last bit. Whatever is
+unusual or wrong gets None, and is left to that path and its messages.
+"""
+
+from bisect import bisect_left, bisect_right
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from mechsolve.core.arrays import Floats
+from mechsolve.rule.contest import PooledTypes, score
+from mechsolve.rule.listing import Listing
+from mechsolve.rule.policies.scores import ScorePolicy
+
+_ORDINARY = 1e100  # larger amounts are clipped by the batch path
+_NUMBERS = (float, int, np.float64)
+
+
+class _Seller:
+    """A listing and its types, as lists."""
+
+    def __init__(self, listing: Listing, pool: PooledTypes, offset: int) -> None:
+        self.menus = [[-inf, *menu.prices.tolist(), inf] for menu in listing.menus]
+        self.first_slot = listing.first_slot.tolist()
+        self.member = np.where(pool.sizes == 1, pool.starts[:-1] + offset, -1).tolist()  # -1 for a pool of several
+        self.boundaries, self.means = listing.bins.boundaries.tolist(), listing.bins.means.tolist()
+        code = listing.signal
+        self.source, self.cuts = code.source, code.cuts.tolist()
+        self.numbers = {} if code.source == "value" else {str(label): k for k, label in enumerate(code.labels)}
+        labels = np.array(code.labels if code.source in ("value", "cuts") else [], dtype=float)
+        self.between_labels = ((labels[:-1] + labels[1:]) / 2).tolist()
+
+    def signal(self, stated: Any, value: Any) -> int | None:
+        if stated is not None:
+            return self.numbers.get(str(stated)) if type(stated) in (str, int) else None
+        if self.source == "given" or type(value) not in _NUMBERS or not -_ORDINARY < value < _ORDINARY:
+            return None
+        if self.source == "cuts":
+            value = bisect_right(self.cuts, value)
+        elif self.means:
+            value = self.means[bisect_right(self.boundaries, value)]
+        return bisect_left(self.between_labels, value)
+
+
+class SingleQueries:
+    def __init__(self, policy: ScorePolicy) -> None:
+        catalogue, pools = policy.catalogue, policy.pools
+        offsets = np.cumsum([0, *(len(pool.slot) for pool in pools)]).tolist()
+        own = [_Seller(*parts) for parts in zip(catalogue.listings, pools, offsets, strict=False)]
+        self._sellers, self._about = [own[k] for k in catalogue.listing_of], catalogue.signal_about
+        self._money, self._tolerance, self._resolution = catalogue.money, policy.price_tolerance, policy.resolution
+        self._weights = policy.weights
+        self._intercepts = np.hstack([pool.intercepts for pool in pools]).T.copy()
+        self._slopes = np.hstack([pool.slopes for pool in pools]).T.copy()
+        self._lines = np.column_stack([self._intercepts[:, 0], self._slopes[:, 0]]).tolist()
+
+    def recommend(self, values: Any, prices: Any, signals: Any) -> Floats | None:
+        count = len(self._sellers)
+        values, prices = _entries(values, count), _entries(prices, count)
+        signals = [None] * count if signals is None else _entries(signals, count)
+        if values is None or prices is None or signals is None:
+            return None
+        origin, scale, rounded = self._money.origin, self._money.scale, self._money.rounded
+        members, scored, offers = [], [], []
+        for seller, value, price, stated, about in zip(
+            self._sellers, values, prices, signals, self._about, strict=True
+        ):
+            if price is None:
+                price = inf
+            elif type(price) not in _NUMBERS or not (-_ORDINARY < price < _ORDINARY or price == inf):
+                return None
+            if value is None and price == inf:
+                value = origin
+            elif type(value) not in _NUMBERS or not -_ORDINARY < value < _ORDINARY:
+                return None
+            if seller.source == "none" and (stated is None or type(stated) in (str, int)):
+                signal: int | None = 0
+            else:
+                signal = seller.signal(stated, values[about])
+            if signal is None:
+                return None
+            menu = seller.menus[signal]
+            upper = bisect_left(menu, price)
+            if (under := price - menu[upper - 1]) <= self._tolerance and under < menu[upper] - price:
+                upper -= 1
+            members.append(seller.member[seller.first_slot[signal] + upper - 1])
+            offers.append(upper < len(menu) - 1)
+            if seller.means:
+                value = seller.means[bisect_right(seller.boundaries, value)]
+            value = (value - origin) / scale
+            scored.append(round(value * 1e13) / 1e13 if rounded else value)
+        if -1 in members:
+            return None
+        if len(self._weights) > 1 or self._resolution:
+            return self._lottery(members, scored) * offers
+        lines = self._lines
+        scores = [lines[k][0] + lines[k][1] * value for k, value in zip(members, scored, strict=True)]
+        best = max(scores)
+        share = self._weights[0] * (1 / scores.count(best)) if best > 0 else 0.0
+        return np.array([share if own == best and offer else 0.0 for own, offer in zip(scores, offers, strict=True)])
+
+    def _lottery(self, members: list[int], scored: list[float]) -> Floats:
+        intercepts, slopes = self._intercepts.take(members, 0), self._slopes.take(members, 0)
+        scores = score(intercepts, slopes, np.array(scored)[:, None], self._resolution)
+        best = scores == np.maximum.reduce(scores, initial=5e-324)  # the least positive number
+        return (best / np.maximum(np.add.reduce(best), 1) * self._weights).cumsum(axis=1)[:, -1]
+
+
+def _entries(given: Any, count: int) -> Any:
+    if type(given) is np.ndarray:
+        return given.tolist() if given.shape == (count,) else None
+    return given if isinstance(given, list | tuple) and len(given) == count else None
