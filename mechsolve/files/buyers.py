@@ -89,3 +89,17 @@ def _out_of_order(columns: list[str], names: list[str], counts: list[int]) -> bo
     strays = [column for column, own in zip(placed, spellings, strict=True) if fold(column) in anyone - own]
     # A column that is listed twice is shared on purpose.
     return any(columns.count(column) == 1 for column in strays)
+
+
+def matrix_by_name(given: Any, names: list[str], notes: list[str]) -> Any:
+    """A DataFrame with a row and a column for each seller, such as `frame.corr()`, in the sellers' order."""
+    if not (hasattr(given, "iloc") and given.ndim == 2):
+        return given
+    columns = match(tuple(given.columns), tuple(names), "value")
+    if columns is None:
+        notes += filter(None, [by_position_note(tuple(given.columns), names)])
+        return given
+    rows = match(tuple(given.index), tuple(names), "value") or columns
+    if len(set(columns.positions)) < len(names) or given.shape[0] != given.shape[1]:
+        raise InputError("the matrix lacks a row or a column", f"Give one of each for {listed(names)}.")
+    return given.iloc[list(rows.positions), list(columns.positions)]

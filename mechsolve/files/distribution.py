@@ -1,20 +1,28 @@
 """Read a distribution from its written form, a scipy object or an array."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mechsolve.core import limits
-from mechsolve.core.errors import InputError
+from mechsolve.core.errors import InputError, suggest
 from mechsolve.files import schema
 from mechsolve.files.data import DataReader
 from mechsolve.files.schema import under
 from mechsolve.files.table_keys import ColumnKeys
 from mechsolve.market.distributions import Continuous, Distribution, Finite, Minimum, Mixture
 from mechsolve.market.families import checked_parameters
+from mechsolve.market.smoothing import smoothed
 
 _FORMS = ("dist", "points", "mixture", "min_of", "file", "observations")
+# These families have their bounds among their shapes. A side that is left out is open.
+_OPEN_ENDS = {
+    "scipy.truncnorm": {"a": -math.inf, "b": math.inf},
+    "scipy.truncexpon": {"b": math.inf},
+    "scipy.truncweibull_min": {"b": math.inf},
+}
 
 
 @dataclass
@@ -44,12 +52,12 @@ class Reader(DataReader):
                 with under("probs"):
                     return Finite(finite.points, schema.probabilities(finite.probs, len(finite.points)))
             case "observations":
-                seen = schema.read(schema.ObservationsKeys, given)
+                seen = schema.read(schema.ObservationsKeys, self._unmasked(given))
                 with under("weights"):
                     weights = (
                         seen.weights if seen.weights is None else schema.weights(seen.weights, len(seen.observations))
                     )
-                return Finite(seen.observations, weights, observed=True)
+                return self._observed(seen.observations, weights, seen.smooth)
             case "mixture":
                 return self._mixture(schema.read(schema.MixtureKeys, given).mixture, depth)
             case "min_of":
@@ -59,8 +67,31 @@ class Reader(DataReader):
                         parts.append(self.distribution(part, depth + 1))
                 return Minimum(parts)
             case _:
-                amounts, weights, _ = self.column(schema.read(ColumnKeys, given), [])
-                return Finite(amounts, weights, observed=True)
+                amounts, weights, _ = self.column(keys := schema.read(ColumnKeys, given), [])
+                return self._observed(amounts, weights, keys.smooth)
+
+    def _observed(self, amounts: Any, weights: Any, smooth: bool) -> Distribution:
+        found = smoothed(amounts, weights) if smooth else Finite(amounts, weights, observed=True)
+        if smooth and not found.has_density:
+            self.notes.append(f"`smooth` changes nothing where every observation is {found.low:g}.")
+        return found
+
+    def _unmasked(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Masked observations are left out, with their weights."""
+        seen, weights = given["observations"], given.get("weights")
+        if not np.ma.is_masked(seen) or seen.ndim != 1:
+            return given
+        kept = ~np.ma.getmaskarray(seen)
+        if not kept.any():
+            raise InputError("every observation is masked", "Check the mask.")
+        self.notes.append(f"left out {len(seen) - kept.sum()} of {len(seen)} observations, which are masked.")
+        if weights is None:
+            return given | {"observations": seen[kept]}
+        with under("weights"):
+            if np.ma.isMaskedArray(weights) and weights.shape == kept.shape:
+                weights = np.ma.where(kept, weights, 0)
+            weights = schema.weights(schema.array(weights, 1), len(seen))
+        return given | {"observations": seen[kept], "weights": weights[kept]}
 
     def _mixture(self, given: list[dict[str, Any]], depth: int) -> Distribution:
         parts, weights = [], []
@@ -79,19 +110,27 @@ def _is_scipy(given: Any) -> bool:
     return hasattr(given, "cdf")
 
 
+def _is_infinite(given: Any) -> bool:
+    return isinstance(given, float | np.floating) and math.isinf(given)
+
+
 def _named(given: dict[str, Any]) -> Distribution:
     family, parameters = given["dist"], {key: value for key, value in given.items() if key != "dist"}
+    if family not in ("uniform", "beta", "triangular") if isinstance(family, str) else True:
+        no_cut = (("low", -math.inf), ("high", math.inf))
+        parameters = {key: v for key, v in parameters.items() if not (_is_infinite(v) and (key, v) in no_cut)}
     if _is_scipy(family):
-        frozen = family
-        family, own = _unfreeze(frozen)
-        if hasattr(frozen, "pmf"):
-            return _discrete(frozen, parameters)
+        if hasattr(family, "xk") or hasattr(getattr(family, "dist", None), "pmf"):
+            return _discrete(family, parameters)
+        family, own = _unfreeze(family)
         parameters = own | parameters
     if not isinstance(family, str):
         raise InputError(f"dist = {repr(family)[:40]} is not a name", 'Write it like dist = "uniform".')
+    open_ends = _OPEN_ENDS.get(family, {})
     for key, value in parameters.items():
         with under(key):
-            parameters[key] = schema.number(value)
+            parameters[key] = value if _is_infinite(value) and open_ends.get(key) == value else schema.number(value)
+    parameters = open_ends | parameters
     return Continuous(family, *checked_parameters(family, parameters))
 
 
@@ -108,10 +147,30 @@ def _unfreeze(frozen: Any) -> tuple[str, dict[str, Any]]:
 
 
 def _discrete(frozen: Any, bounds: dict[str, Any]) -> Distribution:
-    floor, ceiling = frozen.support()
-    low = max(floor, schema.number(bounds["low"])) if "low" in bounds else floor
-    high = min(ceiling, schema.number(bounds["high"])) if "high" in bounds else ceiling
-    if not 0 <= high - low <= limits.GRID:
-        raise InputError("its support is unbounded, empty or too wide", "Check its parameters, and give low and high.")
-    points = np.arange(np.ceil(low), np.floor(high) + 1)
-    return Finite(points, schema.weights(frozen.pmf(points), len(points)) if len(points) else schema.array([], 1))
+    """A discrete scipy distribution as its points. They are whole numbers, or listed ones, shifted by `loc`."""
+    cut = {"low": -math.inf, "high": math.inf}
+    for key, value in bounds.items():
+        if key not in cut:
+            raise InputError(f"unknown key '{key}' beside a discrete distribution", suggest(str(key), cut))
+        with under(key):
+            cut[key] = schema.number(value)
+    generator = getattr(frozen, "dist", frozen)
+    names = [*(generator.shapes or "").replace(",", " ").split(), "loc"]
+    shapes = dict(zip(names, getattr(frozen, "args", ()), strict=False)) | getattr(frozen, "kwds", {})
+    with under("loc"):
+        shift = schema.number(shapes.pop("loc", 0))
+    low, high = (round(cut[key] - shift, 9) for key in ("low", "high"))  # 1.1 − 0.1 must not miss 1
+    if hasattr(generator, "xk"):
+        kept = (low <= generator.xk.round(9)) & (generator.xk.round(9) <= high)
+        points, masses = generator.xk[kept], generator.pk[kept]
+    else:
+        floor, ceiling = generator.support(**shapes)
+        if np.ndim(floor) or np.ndim(ceiling) or not 0 <= min(ceiling, high) - max(floor, low) <= limits.GRID:
+            raise InputError(
+                "its support is unbounded, empty or too wide", "Check its parameters, and give low and high."
+            )
+        points = np.arange(np.ceil(max(floor, low)), np.floor(min(ceiling, high)) + 1)
+        masses = generator.pmf(points, **shapes)
+    if not len(points):
+        raise InputError("none of its points lies between low and high", "Widen them.")
+    return Finite(points + shift, schema.weights(masses, len(points)))

@@ -156,6 +156,7 @@ def instance_files(instance: Instance) -> dict[str, bytes]:
     for holder, key in [*holders, *((document.get("values", {}), key) for key in ("common", "shared"))]:
         if isinstance(data := holder.get(key), dict) and len(data.get("observations", ())) > _INLINE_ROWS:
             holder[key] = set_aside([key], np.column_stack([data["observations"], data["weights"]])) | {"column": key}
+            holder[key] |= {"smooth": True} if data.get("smooth") else {}
     if isinstance(instance.values, Table):
         values = document["values"]
         rows, probs = values.pop("rows"), values.pop("probs")

@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
@@ -12,19 +13,27 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, 
 from mechsolve.core import limits, tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import InputError, suggest
+from mechsolve.core.labels import is_missing
 
 FORMAT = 1
 LARGEST_AMOUNT = 1e100
 
 
+def _python(given: Any) -> Any:
+    """A numpy scalar as Python's own."""
+    plain = isinstance(given, np.generic | np.ndarray) and given.ndim == 0 and not np.ma.is_masked(given)
+    return given.item() if plain and given.dtype.kind in "bfiuU" else given
+
+
 def number(given: Any) -> float:
     """A finite number, or a fraction in quotes."""
+    given = _python(given)
     shown = repr(given)[:40]
     try:
         if isinstance(given, str):
             top, _, bottom = given.partition("/")
             result = float(top) / float(bottom if "/" in given else 1)
-        elif isinstance(given, numbers.Real) and not isinstance(given, bool):
+        elif isinstance(given, numbers.Real | Decimal) and not isinstance(given, bool):
             result = float(given)
         else:
             raise ValueError
@@ -42,6 +51,14 @@ def number(given: Any) -> float:
 def array(given: Any, dimensions: int) -> Floats:
     """A non-empty list (or list of equally long lists) of finite numbers."""
     example = "[1, 2, 5]" if dimensions == 1 else "[[7, 6], [8, 2]]"
+    if np.ma.is_masked(given):
+        place = ", ".join(str(k + 1) for k in np.argwhere(np.atleast_1d(np.ma.getmaskarray(given)))[0])
+        raise InputError(
+            f"entry {place} is masked", "Fill it in, or leave it out, as np.ma.compress_rows does for rows."
+        )
+    if isinstance(given, range):
+        given = np.array(given[: limits.TABLE_ROWS + 1])
+        limits.require_at_most(len(given), limits.TABLE_ROWS, "entries or more", "Use fewer.")
     if hasattr(given, "__array__"):
         given = np.asarray(given)
         if given.ndim == dimensions and given.size and given.dtype.kind in "fiu":
@@ -79,6 +96,8 @@ def _whole(given: Any) -> int:
 
 
 def _text(given: Any) -> str:
+    if is_missing(given := _python(given)):
+        raise InputError("it is missing or NaN", "Give it as text.")
     if isinstance(given, bool) or (not isinstance(given, str | int | float) and not hasattr(given, "__fspath__")):
         raise InputError(f"{repr(given)[:40]} is not text", "Put it in quotes.")
     return str(given)
@@ -87,6 +106,7 @@ def _text(given: Any) -> str:
 Number = Annotated[float, _for_pydantic(number)]
 Whole = Annotated[int, _for_pydantic(_whole)]
 Text = Annotated[str, _for_pydantic(_text)]
+Flag = Annotated[StrictBool, BeforeValidator(_python)]
 Vector = Annotated[Any, _for_pydantic(array, 1)]
 Table = Annotated[Any, _for_pydantic(array, 2)]
 
@@ -98,7 +118,7 @@ class Keys(BaseModel):
 class InstanceKeys(Keys):
     format: Whole = FORMAT
     name: Text | None = None
-    gatekeeping: StrictBool = True
+    gatekeeping: Flag = True
     commission: Number = 0.0
     objective: Any = None
     grid: Any = None
@@ -147,6 +167,7 @@ class PointsKeys(Keys):
 class ObservationsKeys(Keys):
     observations: Vector
     weights: Vector = None
+    smooth: Flag = False
 
 
 class MixtureKeys(Keys):

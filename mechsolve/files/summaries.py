@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import InputError
 from mechsolve.core.labels import cell_text, listed, tidy
@@ -36,7 +37,6 @@ _ALSO_NAMES = {"max", "min", "n", "sd", "std", "obs", "all", "overall", "count",
 _ALSO_NAMES |= {"highest", "lowest"}
 _LABEL_COLUMNS = 6
 _EXAMINED = 200  # rows, or breaks between blocks, that get a close look
-_ROUNDING = 2e-3  # a total is often typed or shown to three digits
 _OTHER_SCALE = 10
 
 
@@ -121,7 +121,9 @@ def _is_number_or_date(cell: Any) -> bool:
     return not isinstance(cell, str) or is_amount(cell) or bool(re.match(r"\d+[-/.]\d+[-/.]\d+", cell))
 
 
-def _agrees(row: Floats, group: Floats, statistic: Callable[[Floats], Any], rounding: float = _ROUNDING) -> bool:
+def _agrees(
+    row: Floats, group: Floats, statistic: Callable[[Floats], Any], rounding: float = tolerances.TYPED_TOTAL
+) -> bool:
     """Whether most of a row's amounts are that statistic of the group's."""
     votes = []
     for amount, column in zip(row, group.T, strict=True):
@@ -178,7 +180,7 @@ def _unnamed_totals(sheet: Sheet, numbers: Floats, positions: list[int]) -> list
     last, labels = len(numbers) - 1, sheet.column(0)
     if last < 2:
         return []
-    is_sum = _agrees(numbers[last], numbers[:last], np.sum, 1e-5)
+    is_sum = _agrees(numbers[last], numbers[:last], np.sum, tolerances.UNLABELLED_TOTAL)
     if 0 not in positions and cell_text(labels[0]):
         if is_sum and not cell_text(labels[last]):
             raise _stop(sheet, [last], "has no label and is the sum of the others")

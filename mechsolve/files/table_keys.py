@@ -5,12 +5,12 @@ import numbers
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, StrictBool
+from pydantic import BeforeValidator, Field
 
 from mechsolve.core.errors import InputError
 from mechsolve.core.labels import is_missing, labelled
 from mechsolve.files import schema
-from mechsolve.files.schema import Keys, Table, Text, Vector, Whole
+from mechsolve.files.schema import Flag, Keys, Table, Text, Vector, Whole
 
 
 def _several(given: Any) -> list[Any]:
@@ -86,7 +86,7 @@ class ReadingKeys(Keys):
     decimal: Literal[".", ","] | None = None
     encoding: Text | None = None
     missing: Literal["error", "drop"] = "error"
-    transpose: StrictBool = False
+    transpose: Flag = False
     where: dict[Text, Annotated[list[Any], BeforeValidator(_choices)]] = Field(default_factory=dict)
     long: Annotated[LongKeys | None, _nested(LongKeys)] = None
     skip: Annotated[list[Annotated[int | str, BeforeValidator(_place)]], BeforeValidator(_several)] = Field(
@@ -106,6 +106,7 @@ class QueryKeys(FileKeys):
 class ColumnKeys(FileKeys):
     column: Text
     divide_by: Text | None = None
+    smooth: Flag = False
 
 
 class BuyersFileKeys(FileKeys):

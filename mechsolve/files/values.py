@@ -8,7 +8,7 @@ import numpy as np
 from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import InputError, suggest
 from mechsolve.files import schema
-from mechsolve.files.buyers import read_buyers
+from mechsolve.files.buyers import matrix_by_name, read_buyers
 from mechsolve.files.distribution import Reader
 from mechsolve.files.schema import under
 from mechsolve.files.table_keys import ColumnKeys
@@ -51,6 +51,7 @@ class ValuesTable:
     def numbers(self, key: str) -> Floats:
         given = self._only(key)
         with under(f"values.{key}"):
+            given = matrix_by_name(given, self.names, self.reader.notes)
             several = isinstance(given, list | tuple) or np.ndim(given) > 0
             return schema.array(given, 2) if several else np.array(schema.number(given))
 
@@ -73,4 +74,6 @@ class ValuesTable:
         if not (self.signal_columns and isinstance(given, dict) and "file" in given):
             return None
         with under(f"values.{key}"):
-            return self.reader.column(schema.read(ColumnKeys, given), self.signal_columns)
+            if (keys := schema.read(ColumnKeys, given)).smooth:
+                raise InputError("`smooth` would part the values from their rows' signals", "Remove one of the two.")
+            return self.reader.column(keys, self.signal_columns)

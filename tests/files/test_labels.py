@@ -4,9 +4,11 @@ import numpy as np
 import pandas
 import pyarrow
 import pytest
+import scipy.stats
 from pytest import approx
 
 import mechsolve
+from mechsolve.files.instance import describe
 
 SELLERS = [{"name": "a", "cost": 1, "count": 2}, {"name": "big_co", "cost": 9}]
 A, B = [10.0, 20, 30], [1.0, 2, 3]
@@ -104,3 +106,71 @@ def test_numpy_labels(labels):
 def test_a_missing_label_is_not_a_segment(labels):
     with pytest.raises(mechsolve.InputError, match="entry 2 of 'tier' is missing"):
         build(FRAME, labels={"tier": labels})
+
+
+def cost(given):
+    return mechsolve.build([{"cost": given, "value": 20}]).sellers[0].cost
+
+
+def test_masked_observations_are_left_out_with_their_weights():
+    seen = np.ma.masked_equal([3, -99, 5], -99)
+    instance = mechsolve.build([{"cost": seen, "value": 9}])
+    assert instance.sellers[0].cost.atoms.tolist() == [3, 5] and "left out 1 of 3" in instance.notes[0]
+    assert cost({"observations": seen, "weights": [1, 9, 3]}).atom_masses.tolist() == [0.25, 0.75]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"rows": np.ma.masked_equal([[1, 2], [0, 3]], 0)},
+        {"rows": list(np.ma.masked_equal([[1, 2], [0, 3]], 0))},
+        {"rows": {"a": np.ma.masked_equal([1, 0], 0), "big_co": [1, 2]}},
+        {"rows": [[1, 2], [3, 4]], "probs": np.ma.masked_equal([1, 0], 0)},
+        {"common": {"points": np.ma.masked_equal([1, 0], 0)}},
+        {"common": np.ma.masked},
+    ],
+)
+def test_no_other_mask_is_lost(values):
+    with pytest.raises(mechsolve.InputError, match="masked"):
+        mechsolve.build(SELLERS, values=values)
+
+
+@pytest.mark.parametrize(
+    ("given", "points", "masses"),
+    [
+        (scipy.stats.binom(2, 0.5, loc=0.5), [0.5, 1.5, 2.5], [0.25, 0.5, 0.25]),
+        ({"dist": scipy.stats.binom(2, 0.5, 0.1), "low": 1.1}, [1.1, 2.1], [2 / 3, 1 / 3]),
+        ({"dist": scipy.stats.poisson(1), "low": -np.inf, "high": np.int64(1)}, [0, 1], [0.5, 0.5]),
+        (scipy.stats.randint(low=1, high=3), [1, 2], [0.5, 0.5]),
+        (scipy.stats.rv_discrete(values=([1.5, 4], [0.25, 0.75])), [1.5, 4], [0.25, 0.75]),
+    ],
+)
+def test_discrete_scipy_distributions(given, points, masses):
+    assert (cost(given).atoms, cost(given).atom_masses) == (approx(points), approx(masses))
+
+
+def test_a_misspelt_key_beside_a_discrete_distribution():
+    with pytest.raises(mechsolve.InputError, match=r"unknown key 'hihg'.*'high'"):
+        cost({"dist": scipy.stats.binom(9, 0.5), "hihg": 3})
+
+
+def test_a_half_normal_is_solved_and_saved(tmp_path):
+    costs = [{"dist": scipy.stats.truncnorm(0, np.inf), "high": 2}, {"dist": scipy.stats.norm(), "low": 0, "high": 2}]
+    half, cut = (mechsolve.solve(mechsolve.build([{"cost": c, "value": 2}], grid={"costs": 5})) for c in costs)
+    assert half.objective == approx(cut.objective)
+    assert mechsolve.verify(half.save(tmp_path))["verified"]
+
+
+def test_numpy_scalars_stand_for_pythons():
+    seller = {"name": np.int64(7), "count": np.int64(2), "cost": {"points": range(2)}, "value": np.array(2.0)}
+    instance = mechsolve.build([seller], grid={"costs": np.int32(4), "value_edges": np.ones(1)}, gatekeeping=np.True_)
+    assert [own.name for own in instance.sellers] == ["7_1", "7_2"]
+
+
+def test_a_correlation_matrix_is_matched_by_name():
+    names, matrix = ["a", "b", "c"], np.array([[1, 0.5, 0], [0.5, 1, 0.2], [0, 0.2, 1]])
+    sellers = [{"name": name, "cost": 0, "value": scipy.stats.uniform()} for name in names]
+    shuffled = pandas.DataFrame(matrix, names, names).loc[["b", "c", "a"], ["c", "a", "b"]]
+    assert describe(mechsolve.build(sellers, values={"correlation": shuffled}))["values"] == {
+        "correlation": matrix.tolist()
+    }
