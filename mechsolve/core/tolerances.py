@@ -51,6 +51,12 @@ SAME_PROBABILITY = 1e-9
 
 # Solving
 
+# What HiGHS and the first-order solvers are asked for, in rows and in reduced costs: a hundredth of REGRET.
+SOLVER = 1e-9
+# What Clarabel is asked for, in turn. It often stops just short of the first.
+INTERIOR = (1e-10, 1e-8)
+# Smaller entries of an LP are dropped. HiGHS allows no lower threshold.
+SMALLEST_ENTRY = 1e-12
 # How closely the bound must confirm a direct solve: ten times HiGHS's feasibility tolerance.
 EXACT_GAP = 1e-8
 # Rounding in a row that holds exactly on paper.

@@ -1,21 +1,25 @@
 """The one place that talks to HiGHS."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import highspy
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats, Ints
 from mechsolve.core.errors import SolverError
 from mechsolve.lp.answer import OutOfTime
+from mechsolve.lp.native import on_own_thread
 
-Result = TypeVar("Result")
-
-OPTIONS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12}
+OPTIONS = {
+    "primal_feasibility_tolerance": tolerances.SOLVER,
+    "dual_feasibility_tolerance": tolerances.SOLVER,
+    "small_matrix_value": tolerances.SMALLEST_ENTRY,
+}
 _DUAL, _PRIMAL = 1, 4
 # Tried in turn. Presolve finds little in these programs, and takes five times as long as simplex. A master
 # starts at the second: it stays feasible as it gains columns, which suits primal simplex, and scaling would
@@ -27,7 +31,9 @@ SETTINGS: list[dict[str, Any]] = [
     ),
     {"solver": "ipm", "presolve": "on"},
 ]
-_QUICK_NONZEROS = 5_000
+_QUICK_NONZEROS = 5_000  # a smaller program ends before a listener for Ctrl-C would pay
+
+Bounds = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +50,7 @@ class Matrix:
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
     def by_column(self, count: int) -> tuple[Any, Any, Floats]:
-        kept = np.flatnonzero(np.abs(self.values) > OPTIONS["small_matrix_value"])
+        kept = np.flatnonzero(np.abs(self.values) > tolerances.SMALLEST_ENTRY)
         kept = kept[np.argsort(self.columns[kept], kind="stable")]
         if len(kept) >= 2**31:
             raise SolverError("the LP has more entries than HiGHS can index", "Use a coarser grid.")
@@ -52,24 +58,48 @@ class Matrix:
         return starts.astype(np.int32), self.rows[kept].astype(np.int32), self.values[kept].astype(float)
 
 
+class Session:
+    """One silent HiGHS object, whose runs share no scheduler with the caller's and stop at Ctrl-C."""
+
+    def __init__(self) -> None:
+        self.highs = highspy.Highs()
+        self._stop = threading.Event()
+        self._listening = False
+        self.set(output_flag=False, threads=1, **OPTIONS)
+
+    def set(self, **options: Any) -> None:
+        for name, value in options.items():
+            _check(self.highs.setOptionValue(name, value))
+
+    def load(
+        self, entries: tuple[Any, Any, Floats], gains: Floats, bounds: Bounds, row_bounds: Bounds, maximise: bool,
+        whole: Any = None,
+    ) -> None:  # fmt: skip
+        """`entries` are column starts, rows and values. `whole` marks the integer columns."""
+        sizes, column_wise = (len(gains), len(row_bounds[0]), len(entries[2])), 1
+        whole = np.zeros(len(gains), dtype=np.int32) if whole is None else whole
+        sense = -1 if maximise else 1
+        _check(self.highs.passModel(*sizes, column_wise, sense, 0.0, gains, *bounds, *row_bounds, *entries, whole))
+
+    def run(self) -> Any:
+        """The model's status. After a run that HiGHS refuses, the status it holds would be the last run's."""
+        if not self._listening and self.highs.getNumNz() >= _QUICK_NONZEROS:
+            stop, self._listening = self._stop, True
+            for hook in (self.highs.cbSimplexInterrupt, self.highs.cbIpmInterrupt, self.highs.cbMipInterrupt):
+                hook.subscribe(lambda event: event.interrupt(stop.is_set()))
+        refused = on_own_thread(self.highs.run, self._stop) == highspy.HighsStatus.kError
+        return highspy.HighsModelStatus.kSolveError if refused else self.highs.getModelStatus()
+
+
 class LinearProgram:
     """Maximise gains·x over lower ≤ x ≤ upper and floors ≤ A·x ≤ ceilings. Keeps its basis between solves."""
 
     def __init__(self, matrix: Matrix, lower: Floats, upper: Floats, floors: Floats, ceilings: Floats) -> None:
-        self._highs = highspy.Highs()
-        self._stop = threading.Event()
-        self._listening = False
+        self._session = Session()
+        self._highs, self._set = self._session.highs, self._session.set
         self._ceilings = ceilings
-        self._set(output_flag=False, threads=1, **OPTIONS)
         count = len(lower)
-        starts, rows, values = matrix.by_column(count)
-        column_wise, maximise = 1, -1
-        _check(
-            self._highs.passModel(
-                count, len(floors), len(values), column_wise, maximise, 0.0, np.zeros(count), lower,
-                upper, floors, ceilings, starts, rows, values, np.zeros(count, dtype=np.int32),
-            )
-        )  # fmt: skip
+        self._session.load(matrix.by_column(count), np.zeros(count), (lower, upper), (floors, ceilings), maximise=True)
 
     def set_objective(self, gains: Floats, floors: Floats) -> None:
         """Replace the leading objective coefficients and the leading row floors."""
@@ -82,6 +112,12 @@ class LinearProgram:
         starts, rows, values = matrix.by_column(count)
         zeros = np.zeros(count)
         _check(self._highs.addCols(count, zeros, zeros, zeros + np.inf, len(values), starts, rows, values))
+
+    def add_rows(self, matrix: Matrix, floors: Floats) -> None:
+        """Append rows A·x ≥ floors, numbered from 0."""
+        count = len(floors)
+        starts, columns, values = Matrix(matrix.columns, matrix.rows, matrix.values).by_column(count)
+        _check(self._highs.addRows(count, floors, np.full(count, np.inf), len(values), starts, columns, values))
 
     def delete_columns(self, columns: Ints) -> None:
         _check(self._highs.deleteCols(len(columns), columns.astype(np.int32)))
@@ -96,8 +132,7 @@ class LinearProgram:
         self._set(time_limit=self._highs.getRunTime() + max(seconds, 0.0), simplex_iteration_limit=patience)
         for setting in SETTINGS[master:]:
             self._set(**setting)
-            self._run()
-            status = self._highs.getModelStatus()
+            status = self._session.run()
             if status == highspy.HighsModelStatus.kTimeLimit:
                 raise OutOfTime
             if status == highspy.HighsModelStatus.kOptimal:
@@ -113,51 +148,10 @@ class LinearProgram:
         if self._highs.writeModel(str(path)) == highspy.HighsStatus.kError:
             raise OSError(f"HiGHS could not write {path.name}")
 
-    def _run(self) -> None:
-        if self._highs.getNumNz() < _QUICK_NONZEROS:
-            self._highs.run()
-            return
-        if not self._listening:
-            stop, self._listening = self._stop, True
-            for hook in (self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt):
-                hook.subscribe(lambda event: event.interrupt(stop.is_set()))
-        interruptibly(self._highs.run, self._stop.set)
-
-    def _set(self, **options: Any) -> None:
-        for name, value in options.items():
-            _check(self._highs.setOptionValue(name, value))
-
 
 def no_accurate_optimum() -> SolverError:
-    remedy = "Try --method decomposed or another grid, or narrow the distributions' bounds."
+    remedy = 'Try method="decomposed" or another grid, or narrow the distributions\' bounds.'
     return SolverError("HiGHS found no accurate optimum with any of its settings", remedy)
-
-
-def interruptibly(work: Callable[[], Result], cancel: Callable[[], None] = lambda: None) -> Result:
-    """Run native code on a thread, so that Ctrl-C reaches Python at once."""
-    results: list[Result] = []
-    failures: list[Exception] = []
-    done = threading.Event()
-
-    def run() -> None:
-        try:
-            results.append(work())
-        except Exception as error:
-            failures.append(error)
-        finally:
-            done.set()
-
-    threading.Thread(target=run, daemon=True).start()
-    try:
-        while not done.wait(0.1):
-            pass
-    except KeyboardInterrupt:
-        cancel()
-        done.wait(0.5)
-        raise
-    if failures:
-        raise failures[0]
-    return results[0]
 
 
 def _check(status: Any) -> None:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any
 
 from mechsolve.core.errors import InputError, SolverError
@@ -65,16 +66,30 @@ def _drain(executor: Executor, function: Callable, tasks: Iterator[Task], window
             yield running.pop(future), outcome
 
 
+class _Spawner(SpawnContext):
+    """Remembers its processes, so that ending them spares any that the caller has started.
+
+    It spawns because HiGHS keeps threads, which a forked process would inherit in a broken state.
+    """
+
+    def __init__(self) -> None:
+        self.processes: list[SpawnProcess] = []
+
+    def Process(self, *arguments: Any, **keywords: Any) -> SpawnProcess:  # type: ignore[override]
+        self.processes.append(SpawnProcess(*arguments, **keywords))
+        return self.processes[-1]
+
+
 @contextmanager
 def _processes(jobs: int) -> Iterator[Executor]:
-    others = set(multiprocessing.active_children())
-    # HiGHS keeps threads, which a forked process would inherit in a broken state.
-    executor = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), initializer=_follow_parent)
+    spawner = _Spawner()
+    executor = ProcessPoolExecutor(jobs, spawner, initializer=_follow_parent)
     try:
         yield executor
     except BaseException:
-        for process in set(multiprocessing.active_children()) - others:
-            process.terminate()
+        for process in spawner.processes:
+            if process.is_alive():
+                process.terminate()
         raise
     finally:
         executor.shutdown(cancel_futures=True)
@@ -98,7 +113,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         from distributed import Client
         from distributed.comm import resolve_address
     except ImportError:
-        raise InputError("--scheduler needs dask.distributed", "Install mechsolve with its `cluster` extra.") from None
+        raise InputError("a scheduler needs dask.distributed", "Install mechsolve with its `cluster` extra.") from None
     try:
         resolve_address(address)  # a half-built client would hang on a malformed one
         client = Client(address, timeout=10, set_as_default=False)

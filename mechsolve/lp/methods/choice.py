@@ -1,5 +1,6 @@
 """Choose a method, and solve for one goal with it."""
 
+import time
 from dataclasses import replace
 
 from mechsolve.core import limits
@@ -53,16 +54,16 @@ class Solver:
     def solve(self, goal: Goal, stopping: Stopping) -> Answer:
         try:
             return self.attempt(goal, stopping)
-        except OutOfTime:  # simplex has no feasible point until it ends, but the decomposition always has one
+        except (OutOfTime, SolverError):
+            # Simplex has no feasible point until it ends, but the decomposition always has one. It may stand in
+            # for a method that was asked for by name only as an unfinished answer.
             self._cut_short = not self._may_switch
-        except SolverError:
-            if not self._may_switch:
-                raise
         self.name, self._method = "decomposed", DecomposedMethod(self.program)
         return self.attempt(goal, stopping)
 
     def attempt(self, goal: Goal, stopping: Stopping) -> Answer:
-        answer = self._method.solve(goal, stopping)
+        # An unfinished answer takes no more time, so that a failure cannot end as a time limit.
+        answer = self._method.solve(goal, replace(stopping, deadline=time.monotonic()) if self._cut_short else stopping)
         answer = replace(answer, converged=answer.converged and not self._cut_short)
         ungated = goal.obedience and not self.program.grid.regime.gatekeeping
         return as_upper_tails(self.program, goal, answer) if ungated else answer

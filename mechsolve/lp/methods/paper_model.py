@@ -1,7 +1,5 @@
 """The problem in cvxpy, written to read like the paper. The reference for the faster methods."""
 
-import warnings
-from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -14,21 +12,11 @@ from mechsolve.grid.model import Grid
 from mechsolve.lp.answer import Answer, OutOfTime, Stopping
 from mechsolve.lp.dual import Lagrangian
 from mechsolve.lp.families import off_menu
-from mechsolve.lp.highs import OPTIONS, SETTINGS, interruptibly, no_accurate_optimum
+from mechsolve.lp.highs import SETTINGS, no_accurate_optimum
+from mechsolve.lp.methods.backends import run
 from mechsolve.lp.methods.full import objective_scale, tabled_answer
 from mechsolve.lp.program import Goal, Program
 from mechsolve.lp.types import Types
-
-# These programs have no interior, which makes Clarabel give up early unless it may take short steps.
-_CLARABEL = {"equilibrate_enable": False, "min_terminate_step_length": 1e-9, "min_switch_step_length": 1e-3}
-_ATTEMPTS: dict[str, list[dict[str, Any]]] = {
-    "HIGHS": [{**OPTIONS, "threads": 1}],
-    "CLARABEL": [
-        _CLARABEL | dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tight) for tight in (1e-10, 1e-8)
-    ],
-    "SCS": [{"eps_abs": 1e-9, "eps_rel": 1e-9}],
-    "OSQP": [{"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 200_000}],
-}
 
 
 class PaperModel:
@@ -57,6 +45,12 @@ class PaperModel:
 
             low, high, mean = (types.split(costs)[j].ravel() for costs in (types.low, types.high, types.mean))
             self.families.append(self._lemma_1(Q, V, T, low, high, len(seller.costs)))
+            if (advice := off_menu(grid)) is not None:
+                # As her cost falls without end, a seller's guarantee tends to Q ≥ 1.
+                endless = 1.0 * types.bottomless
+                secured = T - cp.multiply(low, Q) - advice.secured_profit(low)
+                self.families[j]["guarantee_low"] = cp.multiply(1 - endless, secured) + cp.multiply(endless, Q - 1) >= 0
+                self.families[j]["guarantee_high"] = T - cp.multiply(high, Q) >= advice.secured_profit(high)
             self.profits.append((1 - grid.commission) * mass @ (T - cp.multiply(mean, Q)))
             turnover.append(mass @ (T + grid.money.origin / grid.money.scale * Q))
             surpluses.append(mass @ (V - T))
@@ -78,9 +72,6 @@ class PaperModel:
         elif len(i):
             families["incentive_up"] = profit(high[i], i) >= profit(high[i], i + 1)
             families["incentive_down"] = profit(low[i + 1], i + 1) >= profit(low[i + 1], i)
-        if (advice := off_menu(self.grid)) is not None:
-            families["guarantee_low"] = profit(low, everyone) >= advice.secured_profit(low)
-            families["guarantee_high"] = profit(high, everyone) >= advice.secured_profit(high)
         return families
 
     def constraints(self, goal: Goal) -> list[Any]:
@@ -115,31 +106,6 @@ class PaperModel:
         return tabled_answer(lagrangian, goal, stopping, q, revenue, y, (self.q.size, self.q.shape[0]))
 
 
-def run(problem: Any, solver: str, options: dict[str, Any]) -> bool:
-    """Solve. Returns whether the solver met its tolerances, and raises unless it came close."""
-    if solver not in cp.installed_solvers():
-        remedy = f"Choose from: {', '.join(cp.installed_solvers())}."
-        raise InputError(f"the solver '{solver}' is not installed", remedy)
-    for attempt in _ATTEMPTS.get(solver, [{}]):
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                interruptibly(partial(problem.solve, solver=solver, **{"warm_start": False} | attempt | options))
-        except (cp.SolverError, ValueError, TypeError) as error:
-            failure = str(error).partition(". ")[0]
-            continue
-        if problem.status != cp.OPTIMAL_INACCURATE:
-            break
-    if problem.status is None:
-        raise SolverError(f"{solver} failed: {failure}", "Try another solver, or a coarser grid.")
-    if problem.status in (cp.INFEASIBLE, cp.UNBOUNDED, "infeasible_or_unbounded"):
-        raise InputError(
-            f"the problem is {problem.status.replace('_', ' ')}", "Check the added constraints and objective."
-        )
-    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):  # at a limit, the values are not even feasible
-        raise SolverError(f"{solver} stopped with status '{problem.status}'", "Try another solver, or a coarser grid.")
-    return bool(problem.status == cp.OPTIMAL)
-
-
 class CvxpyMethod:
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -153,8 +119,8 @@ class CvxpyMethod:
             patience = {"simplex_iteration_limit": 40 * model.q.size + 10_000}
             limit = {"time_limit": max(stopping.seconds_left, 0.0)}
             try:
-                run(problem, "HIGHS", {"highs_options": setting | patience, **limit})
-            except SolverError:
+                run(problem, "HIGHS", setting | patience | limit)
+            except (SolverError, InputError):  # the program is feasible and bounded, whatever HiGHS says
                 if stopping.seconds_left <= 0:
                     raise OutOfTime from None
                 continue
