@@ -6,7 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import mechsolve
-from benchmarks.cases import UNIFORM, Row, different_sellers, timed
+from benchmarks.cases import UNIFORM, different_sellers
+from benchmarks.timing import Row, timed
 
 
 def one_query() -> Iterator[Row]:
@@ -33,3 +34,6 @@ def unseen_rows() -> Iterator[Row]:
     correct = np.array_equal(shares, solution.rule.recommend(table[nearest], prices)) and bool(shares.any())
     measured = f"{seconds / baseline:.2g} times ({seconds:.3g} s against {baseline:.3g} s)"
     yield Row("a tabled rule on 5,000 unseen rows", "5 times a k-d tree", measured, seconds <= 5 * baseline, correct)
+
+
+CASES = (one_query, unseen_rows)

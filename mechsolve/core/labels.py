@@ -47,10 +47,11 @@ def labelled(given: Any) -> tuple[tuple[Any, ...], list[Any]] | None:
     if isinstance(given, list | tuple):
         if hasattr(given, "_fields"):
             return tuple(given._fields), list(given)
-        if not (given and isinstance(given[0], dict) and all(isinstance(row, dict) for row in given)):
+        if not (given and hasattr(given[0], "items") and all(hasattr(row, "items") for row in given)):
             return None
-        keys = tuple(dict.fromkeys(key for row in given for key in row))
-        return keys, [[row.get(key) for row in given] for key in keys]
+        records = [dict(row.items()) for row in given]
+        keys = tuple(dict.fromkeys(key for row in records for key in row))
+        return keys, [[row.get(key) for row in records] for key in keys]
     names = getattr(getattr(given, "dtype", None), "names", None) or getattr(given, "column_names", None)
     names = getattr(given, "columns", None) if names is None else names
     return None if names is None else (tuple(names), [given[name] for name in names])

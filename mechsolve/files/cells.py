@@ -89,6 +89,8 @@ def _remedy_for_text(sheet: Sheet, cells: list[Any], row: int, decimal: str) -> 
     leading = len(list(itertools.takewhile(lambda cell: not amounts.is_amount(cell), cells[: _HEADER_ROWS + 1])))
     if row < leading < min(len(cells), _HEADER_ROWS + 1):
         return f"If the header goes on below its first row, set {sheet.skipping(sheet.numbers[:leading].tolist())}."
+    if row and sheet.blocks[row] != sheet.blocks[row - 1] and not sheet.transposed:
+        return f"If a second table starts after the break, end the first with last_row = {sheet.numbers[row - 1]}."
     key = sheet.skipping([sheet.numbers[row]])
     return f"Correct it (the decimal mark is read as '{decimal}'), or leave it out with {key}."
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.core import limits
+from mechsolve.core import limits, tolerances
+from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import InputError, suggest
 from mechsolve.files import schema
 from mechsolve.files.data import DataReader
@@ -164,13 +165,32 @@ def _discrete(frozen: Any, bounds: dict[str, Any]) -> Distribution:
         kept = (low <= generator.xk.round(9)) & (generator.xk.round(9) <= high)
         points, masses = generator.xk[kept], generator.pk[kept]
     else:
-        floor, ceiling = generator.support(**shapes)
-        if np.ndim(floor) or np.ndim(ceiling) or not 0 <= min(ceiling, high) - max(floor, low) <= limits.GRID:
-            raise InputError(
-                "its support is unbounded, empty or too wide", "Check its parameters, and give low and high."
-            )
-        points = np.arange(np.ceil(max(floor, low)), np.floor(min(ceiling, high)) + 1)
-        masses = generator.pmf(points, **shapes)
+        points, masses = _lattice(generator, shapes, low, high)
     if not len(points):
         raise InputError("none of its points lies between low and high", "Widen them.")
     return Finite(points + shift, schema.weights(masses, len(points)))
+
+
+def _lattice(generator: Any, shapes: dict[str, Any], low: float, high: float) -> tuple[Floats, Floats]:
+    """The whole numbers within the bounds, with their masses. An open side ends where nothing is left of it."""
+    floor, ceiling = generator.support(**shapes)
+    if np.ndim(floor) or np.ndim(ceiling) or np.isnan(floor):
+        raise InputError("its parameters are not valid, or not single numbers", "Check them against scipy.stats.")
+    low, high = np.ceil(max(floor, low)), np.floor(min(ceiling, high))
+    first = low if np.isfinite(low) else -limits.GRID // 2 if np.isinf(high) else high - limits.GRID
+    last = high if np.isfinite(high) else first + limits.GRID
+    too_wide = InputError("its support is too wide, or unbounded with a heavy tail", "Cut it off with low and high.")
+    if last - first > limits.GRID:
+        raise too_wide
+    points = np.arange(first, last + 1)
+    masses = generator.pmf(points, **shapes)
+    if np.isinf(high - low):
+        lost = np.isinf(low) * generator.cdf(first - 1, **shapes) + np.isinf(high) * generator.sf(last, **shapes)
+        slight = tolerances.QUADRATURE_FLOOR * masses.sum()
+        if not lost <= slight:
+            raise too_wide
+        kept = (np.isfinite(low) | (np.cumsum(masses) > slight)) & (
+            np.isfinite(high) | (np.cumsum(masses[::-1])[::-1] > slight)
+        )
+        return points[kept], masses[kept]
+    return points, masses

@@ -26,8 +26,15 @@ def stata_rows(data: bytes, wanted: Sequence[str] | None) -> list[Sequence[Any]]
         _require_size(len(frame), len(names))
         with pandas.read_stata(io.BytesIO(data), iterator=True) as reader:
             has_labels = bool(reader.value_labels())
-        if has_labels:
-            frame = pandas.read_stata(io.BytesIO(data), columns=names, order_categoricals=False)
+        # pandas refuses a label that two codes share, which must not matter in a column that is not in use.
+        used = [name for name in names if wanted is None or fold(name) in map(fold, wanted)]
+        for columns in (names, used) if has_labels else ():
+            try:
+                frame[columns] = pandas.read_stata(io.BytesIO(data), columns=columns, order_categoricals=False)
+                break
+            except ValueError:
+                if columns is used:
+                    raise
         return frame_rows(names, [frame[name] for name in names])
 
 

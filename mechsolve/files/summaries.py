@@ -26,7 +26,7 @@ _STATISTICS: dict[str, Callable[[Floats], Any]] = {
     "median": np.median,
     "maximum max highest": np.max,
     "minimum min lowest": np.min,
-    "count n obs observations": len,
+    "count n obs observations numberof samplesize": len,
     "stdev stddev std sd standarddeviation": lambda x: [np.std(x), np.std(x, ddof=1)],
     "variance": lambda x: [np.var(x), np.var(x, ddof=1)],
     "all overall": lambda x: [np.sum(x), np.mean(x)],
@@ -95,7 +95,11 @@ def _labelled(sheet: Sheet, positions: list[int]) -> Iterator[_Suspect]:
             continue
         distinct = set(texts)
         everything = "\n".join(distinct).casefold()
-        present = [word for word in (*_WORDS, "dev") if len(word.encode()) > 2 and word in everything]
+        present = [
+            word
+            for word in (*_WORDS, "dev", "number of", "sample size")
+            if len(word.encode()) > 2 and word in everything
+        ]
         likely = [text for text in distinct if len(text) < 6 and text.strip(" .:").casefold() in ("n", "sd", "s.d")]
         likely += filter(re.compile("|".join(present), re.IGNORECASE).search, distinct) if present else ()
         found = {text: word for text in likely if (word := _word(text))}

@@ -88,7 +88,7 @@ def _amounts(given: Any, sellers: tuple[str, ...], what: str, blank: float) -> F
 def _floats(given: Any, blank: float) -> Floats:
     """Numbers, with `blank` for None, empty text and masked entries. A bare NaN stays, as the mark of a fault."""
     if isinstance(given, np.ndarray) and given.dtype.kind in "fiu":
-        return np.ma.filled(given.astype(float, copy=False), blank) if type(given) is not np.ndarray else given + 0.0
+        return np.asarray(np.ma.filled(given.astype(float, copy=False), blank))
     if hasattr(given, "isna") and given.dtype.kind in "fiu":
         return np.asarray(given.to_numpy(dtype=float, na_value=blank))
     if hasattr(given, "isna"):

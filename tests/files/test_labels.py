@@ -30,6 +30,7 @@ def build(rows, sellers=SELLERS, **keys):
         FRAME.astype("Float64"),
         FRAME.to_records(index=False),
         FRAME.to_dict("records"),
+        [row for _, row in FRAME.iterrows()],
         pyarrow.table({"big_co": B, "a": A}),
         {"BIGCO": B, "a2": A, "A_1": np.array(A)},
         pandas.DataFrame(np.array([A, B]).T),
@@ -147,6 +148,15 @@ def test_no_other_mask_is_lost(values):
 )
 def test_discrete_scipy_distributions(given, points, masses):
     assert (cost(given).atoms, cost(given).atom_masses) == (approx(points), approx(masses))
+
+
+def test_an_open_lattice_ends_where_nothing_is_left_or_is_refused():
+    for given, mean in ((scipy.stats.poisson(2.5), 2.5), (scipy.stats.skellam(1, 4), -3)):
+        found = cost(given)
+        assert found.atoms @ found.atom_masses == approx(mean, abs=1e-12) and len(found.atoms) < 60
+    for given in (scipy.stats.zipf(2.5), scipy.stats.poisson(1e6)):
+        with pytest.raises(mechsolve.InputError, match="low and high"):
+            cost(given)
 
 
 def test_a_misspelt_key_beside_a_discrete_distribution():

@@ -188,6 +188,7 @@ THREE_COLUMNS = "id,item,wtp\n1,basic,7\n1,deluxe,6\n2,basic,8\n2,deluxe,2\n"
         (WIDE, {"where": {"twn": "a"}}, "no column 'twn'"),
         (WIDE, {"where": {"town": "a", "n": 3}}, "together"),
         (WIDE, {"where": {"town": []}}, "cannot be looked for"),
+        (WIDE + "\nyear,sales,cost,,\n", {}, "last_row = 3"),
         (WIDE, {"skip": [1]}, "leaves out the header"),
         (WIDE, {"skip": [0]}, "not the number of a row"),
         (WIDE, {"skip": ["B"]}, "not transposed"),
@@ -211,6 +212,13 @@ THREE_COLUMNS = "id,item,wtp\n1,basic,7\n1,deluxe,6\n2,basic,8\n2,deluxe,2\n"
 def test_the_message_names_the_cause_and_the_key(read, content, keys, message):
     with pytest.raises(mechsolve.InputError, match=message):
         read(content, **keys)
+
+
+def test_stata_labels_matter_only_in_columns_in_use(read):
+    content = stata(frame(WIDE), value_labels={"id": {1: "refused", 2: "refused"}, "n": {3: "many"}})
+    assert read(content, where={"n": "many"}).buyers.rows.tolist() == [[8, 2]]
+    with pytest.raises(mechsolve.InputError, match="holds 'many'"):
+        read(content, weight="n")
 
 
 def test_a_feather_file_is_named_but_a_header_like_a_signature_is_text(read):

@@ -20,7 +20,10 @@ CELLS = [["name", "wtp"], ["Ann", 4], ["Bob", 6], ["Cy", 9]]
             (f"{NAMES}{label},19\n", 5)
             for label in ["Total (USD)", "TOTAL:", "Sub-total", "Total wtp", "All", "合计", ""]
         ),
-        *((f"{NAMES}{row}\n", 5) for row in ["Median,6", "Std. Dev.,2.5", "Average wtp,6.33", "Min,4\nMax,9"]),
+        *(
+            (f"{NAMES}{row}\n", 5)
+            for row in ["Median,6", "Number of buyers,3", "Std. Dev.,2.5", "Average wtp,6.33", "Min,4\nMax,9"]
+        ),
         *((f"{IDS}{row}\n", 5) for row in ["Max,8", "N,3", "Yhteensä,18", "Mean,1"]),
         ("region,wtp\nNorth,4\nNorth,6\nNorth Total,10\nSouth,3\nSouth,5\nSouth Total,8\n", 4),
         ("region,wtp\nTotal North,10\na,4\nb,6\n", 2),

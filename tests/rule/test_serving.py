@@ -70,6 +70,7 @@ def test_one_query_gets_the_answer_of_a_batch(name):
         ({"big_co": 9}, {"big_co": 2}),
         ({"big_co": 9, "acme": None}, pandas.Series({"big_co": 2, "acme": None})),
         ([None, 9], [None, 2]),
+        (np.array([2, 9]), np.float32([1, 2])),
         ([math.nan, 9], ["", 2]),
         ([10, 9], np.ma.masked_array([0, 2], [True, False])),
         ([None, 9], pandas.array([None, 2])),
