@@ -3,11 +3,16 @@
 import numpy as np
 
 from mechsolve.core import tolerances
+from mechsolve.core.arrays import Floats
+from mechsolve.core.threads import slices
 from mechsolve.game.choices import best_offer, most_sales
 from mechsolve.game.demand import Demand, enumerated, trial_prices
 from mechsolve.grid.model import Grid
+from mechsolve.rule.policies import UngatedPolicy
 from mechsolve.rule.policy import Policy
 from mechsolve.rule.strategies import Strategies
+
+_CHUNK = 200_000  # answers at once: few enough for the cache
 
 
 def ungated_demand(policy: Policy, grid: Grid, strategies: Strategies) -> Demand:
@@ -18,15 +23,28 @@ def ungated_demand(policy: Policy, grid: Grid, strategies: Strategies) -> Demand
     search, spacing = np.linspace(lowest, highest, 1_000, retstep=True)
     above = np.linspace(highest, seller.value.max(), 50)
     search = np.concatenate([search, above, lowest - scale * np.array([tolerances.NOISE, 2 * tolerances.PRICE_MATCH])])
-    latest = enumerated(policy, grid, strategies, 0, 0, search)
-    found = [enumerated(policy, grid, strategies, 0, 0, trial_prices(policy, grid, strategies, 0, 0)), latest]
+    latest = _asked(policy, grid, strategies, search)
+    found = [_asked(policy, grid, strategies, trial_prices(policy, grid, strategies, 0, 0)), latest]
     costs = np.unique(seller.costs.finite_ends)
     costs = costs[costs < kept * highest]
     for _ in range(4 if len(costs) else 0):
         best = latest.prices[best_offer(kept * latest.prices, most_sales(grid, 0, latest), costs)[1]]
-        latest = enumerated(policy, grid, strategies, 0, 0, np.unique(best[:, None] + spacing * np.linspace(-1, 1, 9)))
+        latest = _asked(policy, grid, strategies, np.unique(best[:, None] + spacing * np.linspace(-1, 1, 9)))
         found.append(latest)
         spacing /= 4
     return Demand(
         *(np.concatenate([getattr(part, name) for part in found]) for name in ("prices", "recommended", "value"))
     )
+
+
+def _asked(policy: Policy, grid: Grid, strategies: Strategies, prices: Floats) -> Demand:
+    """Demand by asking at every value and every one of these prices."""
+    if type(policy).recommend is not UngatedPolicy.recommend:
+        return enumerated(policy, grid, strategies, 0, 0, prices)
+    assert isinstance(policy, UngatedPolicy)
+    # This is the function behind its `recommend`, which need not then read each price once for every value.
+    seller = grid.sellers[0]
+    weights = np.stack([seller.weight, seller.weight * (seller.value - grid.money.origin)])
+    chunks = slices(len(prices), max(_CHUNK // len(seller.value), 16))
+    sums = [weights @ policy.recommend_at(seller.value[:, None], prices[None, chunk]) for chunk in chunks]
+    return Demand(prices, *np.hstack(sums))

@@ -20,7 +20,7 @@ OPTIONS = {
     "dual_feasibility_tolerance": tolerances.SOLVER,
     "small_matrix_value": tolerances.SMALLEST_ENTRY,
 }
-_DUAL, _PRIMAL = 1, 4
+_DUAL, _PRIMAL, _DEVEX = 1, 4, 1
 # Tried in turn. Presolve finds little in these programs, and takes five times as long as simplex. A master
 # starts at the second: it stays feasible as it gains columns, which suits primal simplex, and scaling would
 # magnify the noise in its entries until simplex stalls.
@@ -112,6 +112,10 @@ class LinearProgram:
         starts, rows, values = matrix.by_column(count)
         zeros = np.zeros(count)
         _check(self._highs.addCols(count, zeros, zeros, zeros + np.inf, len(values), starts, rows, values))
+
+    def expect_new_rows(self) -> None:
+        """Price by Devex. Steepest edge would compute all its weights afresh after each `add_rows`."""
+        self._set(simplex_dual_edge_weight_strategy=_DEVEX)
 
     def add_rows(self, matrix: Matrix, floors: Floats) -> None:
         """Append rows A·x ≥ floors, numbered from 0."""

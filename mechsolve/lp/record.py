@@ -5,10 +5,17 @@ from typing import Any
 import numpy as np
 
 from mechsolve.lp.answer import Answer
+from mechsolve.lp.families import Family
 from mechsolve.lp.program import Goal, Program
+from mechsolve.lp.types import Types
 
 FORMAT = 1
 FILE = "lp.json"
+
+
+def in_money(family: Family, types: Types) -> np.ndarray:
+    """Which of a family's rows are amounts of money. The others compare probabilities, and hold neither V nor T."""
+    return np.asarray(((family.columns >= types.count) & (family.coefficients != 0)).any(axis=1))
 
 
 def record(program: Program, goal: Goal, answer: Answer) -> dict[str, Any]:
@@ -20,7 +27,7 @@ def record(program: Program, goal: Goal, answer: Answer) -> dict[str, Any]:
     for number, group in enumerate(grid.groups):
         for family in enforced:
             own = (family.types >= t.starts[number]) & (family.types < t.starts[number + 1])
-            unit = 1.0 if family.name == "monotonicity" else scale
+            unit = np.where(in_money(family, t), scale, 1.0)[own]
             blocks.append(
                 {
                     "family": family.name,

@@ -4,27 +4,58 @@ import time
 from dataclasses import replace
 
 from mechsolve.core import limits
-from mechsolve.core.errors import SolverError
+from mechsolve.core.errors import InputError, SolverError
 from mechsolve.grid.model import Grid
 from mechsolve.lp.answer import Answer, Method, OutOfTime, Stopping
 from mechsolve.lp.methods.decomposed import DecomposedMethod
 from mechsolve.lp.methods.full import FullMethod, require_small
+from mechsolve.lp.methods.one_seller import TailsMethod
 from mechsolve.lp.program import Goal, Program
 from mechsolve.lp.tails import as_upper_tails
 from mechsolve.market.objective import Objective
 
-METHODS = ("auto", "full", "decomposed", "cvxpy")
+METHODS = ("auto", "full", "decomposed", "tails", "cvxpy")
+
+_QUICK_COLUMNS = 20_000
+_TAILS_COLUMNS = 10_000_000  # beyond this, a table is too heavy a form for the rule
+_COARSER = "Lower grid.costs and grid.values"
 
 
 def choose(grid: Grid, objective: Objective) -> str:
-    """The full LP while it is quick, since it takes no hint from the theorem; otherwise the decomposition."""
+    """The full LP while it is quick, since it takes no hint from the theorem; otherwise the quickest."""
     # The decomposition is quickest where obedience costs little (α ≥ 0), and needs one step if it is free (α ≥ 1).
-    alpha = objective.alpha if grid.regime.gatekeeping else None
-    if len(grid.sellers) == 1:
-        most = limits.FULL_COLUMNS if alpha is None else 100_000
-    else:
-        most = 20_000 if alpha is None or alpha < 1 else 2_000
-    return "full" if grid.full_columns <= most and len(grid.sellers) <= 8 else "decomposed"
+    alpha, columns = objective.alpha if grid.regime.gatekeeping else None, grid.full_columns
+    if len(grid.sellers) > 1:
+        most = _QUICK_COLUMNS if alpha is None or alpha < 1 else 2_000
+        return "full" if columns <= most and len(grid.sellers) <= 8 else "decomposed"
+    if columns <= (_QUICK_COLUMNS if alpha is None else 100_000):
+        return "full"
+    if not grid.regime.gatekeeping:  # the rule is a table under any method
+        return "tails"
+    modest = columns <= _TAILS_COLUMNS and grid.scenario_count <= limits.GRID
+    return "tails" if alpha is None and modest else "decomposed"
+
+
+def _require_fit(grid: Grid, method: str) -> None:
+    if method == "tails" and len(grid.sellers) > 1:
+        cause = f"the method 'tails' is for one seller, and this market has {len(grid.sellers)}"
+        raise InputError(cause, 'Solve with method="auto".')
+    if method in ("full", "cvxpy"):
+        limit = limits.FULL_COLUMNS if method == "full" else limits.CVXPY_COLUMNS
+        require_small(grid, limit, f"the method '{method}'", f'{_COARSER}, or solve with method="auto".')
+    if method != "decomposed" or not grid.regime.gatekeeping:
+        remedy = _COARSER + (', or solve with method="decomposed".' if grid.regime.gatekeeping else ".")
+        limits.require_at_most(grid.table_entries, limits.RULE_TABLE, "entries in the rule's table", remedy)
+
+
+def _make(method: str, program: Program) -> Method:
+    if method == "cvxpy":
+        from mechsolve.lp.methods.paper_model import CvxpyMethod
+
+        return CvxpyMethod(program)
+    if method == "decomposed":
+        return DecomposedMethod(program)
+    return FullMethod(program) if method == "full" else TailsMethod(program)
 
 
 class Solver:
@@ -32,24 +63,10 @@ class Solver:
 
     def __init__(self, grid: Grid, method: str, objective: Objective) -> None:
         self._may_switch, self._cut_short = method == "auto", False
-        method = choose(grid, objective) if method == "auto" else method
-        if method != "decomposed":
-            require_small(
-                grid, limits.FULL_COLUMNS if method == "full" else limits.CVXPY_COLUMNS, f"the method '{method}'"
-            )
-            grid = grid if grid.factor is None else grid.as_joint()
-        if method != "decomposed" or not grid.regime.gatekeeping:
-            remedy = "Lower --grid" + (", or solve with --method decomposed." if grid.regime.gatekeeping else ".")
-            limits.require_at_most(grid.table_entries, limits.RULE_TABLE, "entries in the rule's table", remedy)
-        self.name = method
-        self.program = Program(grid)
-        self._method: Method
-        if method == "cvxpy":
-            from mechsolve.lp.methods.paper_model import CvxpyMethod
-
-            self._method = CvxpyMethod(self.program)
-        else:
-            self._method = (FullMethod if method == "full" else DecomposedMethod)(self.program)
+        self.name = choose(grid, objective) if method == "auto" else method
+        _require_fit(grid, self.name)
+        self.program = Program(grid if self.name == "decomposed" or grid.factor is None else grid.as_joint())
+        self._method = _make(self.name, self.program)
 
     def solve(self, goal: Goal, stopping: Stopping) -> Answer:
         try:

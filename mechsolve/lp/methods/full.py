@@ -20,9 +20,9 @@ from mechsolve.lp.highs import LinearProgram, Matrix
 from mechsolve.lp.program import Goal, Program
 
 
-def require_small(grid: Grid, limit: int, method: str) -> None:
+def require_small(grid: Grid, limit: int, method: str, remedy: str = "Lower grid.costs and grid.values.") -> None:
     what = f"allocation variables for {method} (sellers × value scenarios × cost profiles)"
-    limits.require_at_most(grid.full_columns, limit, what, "Lower --grid, or solve with --method decomposed.")
+    limits.require_at_most(grid.full_columns, limit, what, remedy)
 
 
 class States:

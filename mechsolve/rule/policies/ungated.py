@@ -10,7 +10,7 @@ from mechsolve.core.arrays import Floats, Ints
 from mechsolve.market.regimes.no_gate import Persuasion
 from mechsolve.rule.document import fits, numbers, plain, possible
 from mechsolve.rule.listing import silent
-from mechsolve.rule.policies.table import TablePolicy
+from mechsolve.rule.policies.table import TablePolicy, table_shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,10 +20,19 @@ class UngatedPolicy(TablePolicy):
     encoding = "ungated"
 
     def recommend(self, values: Floats, prices: Floats, signals: Ints | None = None) -> Floats:
-        counted = self.read_prices(prices, silent(values, signals))[1]
-        on_menu = np.abs(counted - np.minimum(prices, 1e300)) <= self.price_tolerance
-        off_menu = self.persuasion.advise(self.catalogue.binned(values), prices)
-        return np.where(on_menu, super().recommend(values, prices, signals), off_menu)
+        return self.recommend_at(values, prices)
+
+    def recommend_at(self, values: Floats, prices: Floats) -> Floats:
+        """The chance of "buy" at values and prices of any shapes that broadcast. Each is read once."""
+        value, price = values.reshape(-1, 1), prices.reshape(-1, 1)
+        slots, counted = self.read_prices(price, silent(price, None))
+        slots = slots.reshape(prices.shape)
+        on_menu = np.abs(counted.reshape(prices.shape) - np.minimum(prices, 1e300)) <= self.price_tolerance
+        advice = self.persuasion.advise(self.catalogue.binned(value).reshape(values.shape), prices)
+        if not on_menu.any():
+            return advice
+        rows = self.catalogue.rows(value, silent(value, None)).reshape(values.shape)
+        return np.where(on_menu, self.table[rows * table_shape(self.catalogue)[0] + slots, 0], advice)
 
     def to_document(self) -> dict[str, Any]:
         return super().to_document() | {"persuasion": plain(self.persuasion, "values", "masses")}
