@@ -63,7 +63,10 @@ def lottery_shares(
         )
         best = (scores == scores.max(axis=0)) & (scores > 0)
         # Added draw by draw, so that a query's answer does not depend on the batch that it comes in.
-        shares[rows] = sum(map(np.multiply, weights, (best / np.maximum(best.sum(axis=0), 1)).transpose(1, 2, 0)))
+        parts, total = weights[:, None] * (1 / np.maximum(best.sum(axis=0), 1)), np.zeros((len(members), len(rows)))
+        for draw, part in enumerate(parts):
+            total += best[:, draw] * part
+        shares[rows] = total.T
 
     step = max(step // int(sizes.max(axis=0, initial=1).sum()), 1)
     for rows in (pooled[k : k + step] for k in range(0, len(pooled), step)):
