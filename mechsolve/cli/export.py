@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mechsolve
-from mechsolve.cli.command import Job, Reply, command
+from mechsolve.cli.command import Job, Reply, command, warn
+from mechsolve.cli.flags import as_flags
 
 
 @command
@@ -14,7 +15,16 @@ def export(
     job: Job,
     file: Annotated[Path, Argument(metavar="FILE", help="Ends in .lp or .mps.")],
     mechanism: Annotated[bool, Option("--mechanism", help="Export the LP without obedience.")] = False,
+    minimise: Annotated[
+        bool, Option("--minimise", "--minimize", help="Minimise -W, as CBC and GLPK need of an .mps file.")
+    ] = False,
 ) -> Reply:
     """Write the full LP, with readable names, for another solver."""
-    written = mechsolve.export(job.load(), job.out / file if job.out else file, obedience=not mechanism)
-    return Reply(written, lambda data: "Wrote {file}: {rows:,} rows and {columns:,} columns.".format(**data))
+    written = mechsolve.export(
+        job.load(), job.out / file if job.out else file, obedience=not mechanism, minimise=minimise
+    )
+    for note in written["notes"]:
+        warn(f"Warning: {as_flags(note)}")
+    return Reply(
+        written, lambda data: "Wrote {file}: {rows:,} rows and {columns:,} columns, to {objective}.".format(**data)
+    )

@@ -39,12 +39,15 @@ def ungated_demand(policy: Policy, grid: Grid, strategies: Strategies) -> Demand
 
 def _asked(policy: Policy, grid: Grid, strategies: Strategies, prices: Floats) -> Demand:
     """Demand by asking at every value and every one of these prices."""
-    if type(policy).recommend is not UngatedPolicy.recommend:
-        return enumerated(policy, grid, strategies, 0, 0, prices)
-    assert isinstance(policy, UngatedPolicy)
-    # This is the function behind its `recommend`, which need not then read each price once for every value.
-    seller = grid.sellers[0]
-    weights = np.stack([seller.weight, seller.weight * (seller.value - grid.money.origin)])
-    chunks = slices(len(prices), max(_CHUNK // len(seller.value), 16))
-    sums = [weights @ policy.recommend_at(seller.value[:, None], prices[None, chunk]) for chunk in chunks]
-    return Demand(prices, *np.hstack(sums))
+    if isinstance(policy, UngatedPolicy):
+        # The function behind its `recommend` need not read each price once for every value. A sample of plain
+        # queries must confirm that it is still what answers them.
+        seller = grid.sellers[0]
+        weights = np.stack([seller.weight, seller.weight * (seller.value - grid.money.origin)])
+        chunks = slices(len(prices), max(_CHUNK // len(seller.value), 16))
+        sums = np.hstack([weights @ policy.recommend_at(seller.value[:, None], prices[None, own]) for own in chunks])
+        sample = slice(None, None, 1 + len(prices) * len(seller.value) // _CHUNK)
+        plain = enumerated(policy, grid, strategies, 0, 0, prices[sample])
+        if np.abs(sums[0, sample] - plain.recommended).max() <= tolerances.ROUNDING:
+            return Demand(prices, *sums)
+    return enumerated(policy, grid, strategies, 0, 0, prices)

@@ -1,5 +1,6 @@
 """The full LP as a file for other solvers, with readable names and the user's units."""
 
+import math
 import re
 import tempfile
 import unicodedata
@@ -11,8 +12,10 @@ import numpy as np
 from mechsolve.core import limits
 from mechsolve.core.money import Money
 from mechsolve.grid.model import Grid
-from mechsolve.lp.methods.full import States, assemble, require_small
+from mechsolve.lp.highs import LinearProgram
+from mechsolve.lp.methods.full import States, assemble, entries, require_small
 from mechsolve.lp.program import Goal, Program
+from mechsolve.lp.record import in_money
 
 
 def safe_names(names: list[str]) -> list[str]:
@@ -27,16 +30,33 @@ def safe_names(names: list[str]) -> list[str]:
     return result
 
 
-def export_bytes(grid: Grid, goal: Goal, suffix: str) -> tuple[bytes, int, int]:
-    """The file's content, and its numbers of rows and columns.
+def _in_users_money(grid: Grid, goal: Goal) -> tuple[Program, States, LinearProgram]:
+    """The full LP with V, T and W in the user's units from zero.
 
-    Every seller keeps her own rows. Money is in the user's units from zero, and so is the objective.
+    A program's caps and tolerances presume amounts of order one. So it is built in a unit of the market's size
+    and then multiplied out. That unit is a power of two, which changes no digit.
     """
+    unit = 2.0 ** math.ceil(math.log2(abs(grid.money.origin) + grid.money.scale))
+    grid = replace(grid.as_joint().without_symmetry(), money=Money(0.0, unit, rounded=False))
+    program = Program(grid, only=goal)
+    states, t = States(program), program.types
+    money_rows = np.concatenate([in_money(family, t) for family in program.families])
+    row_units = np.concatenate(
+        [np.where(money_rows, unit, 1.0), np.repeat([1.0, unit, 1.0], [t.count, t.count, states.supply_count])]
+    )
+    column_units = np.repeat([1.0, unit, 1.0], [t.count, 2 * t.count, len(states.type)])
+    matrix = entries(program, states)
+    matrix = replace(matrix, values=matrix.values * row_units[matrix.rows] / column_units[matrix.columns])
+    lp = assemble(program, states, matrix)
+    gains = program.gains(goal) * goal.objective.size * unit / column_units[: 3 * t.count]
+    lp.set_objective(gains, program.floors(goal) * row_units[: program.row_count])
+    return program, states, lp
+
+
+def export_bytes(grid: Grid, goal: Goal, suffix: str, minimise: bool) -> tuple[bytes, int, int]:
+    """The file's content, and its numbers of rows and columns. Every seller keeps her own rows."""
     require_small(grid, limits.FULL_COLUMNS, "an exported LP")
-    program = Program(replace(grid.without_symmetry(), money=Money(0.0, 1.0, rounded=False)), only=goal)
-    states = States(program)
-    lp = assemble(program, states)
-    lp.set_objective(program.gains(goal) * goal.objective.size, program.floors(goal))
+    program, states, lp = _in_users_money(grid, goal)
 
     names = safe_names([seller.name for seller in grid.sellers])
     types = [
@@ -50,5 +70,7 @@ def export_bytes(grid: Grid, goal: Goal, suffix: str) -> tuple[bytes, int, int]:
     columns += [f"q_{names[j]}_s{state}" for j, state in zip(owners.tolist(), states.supply_row.tolist(), strict=True)]
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, f"model{suffix}")
-        lp.write(path, columns, rows)
-        return path.read_bytes(), len(rows), len(columns)
+        lp.write(path, columns, rows, minimise)
+        # GLPK reads the heading of the empty section `semi` as an integer variable, and then gives no duals.
+        content = re.sub(rb"(?m)^(bin|gen|semi)\r?\n", b"", path.read_bytes())
+    return content, len(rows), len(columns)

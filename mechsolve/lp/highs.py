@@ -145,8 +145,12 @@ class LinearProgram:
             self._highs.clearSolver()
         raise no_accurate_optimum()
 
-    def write(self, path: Path, column_names: list[str], row_names: list[str]) -> None:
+    def write(self, path: Path, column_names: list[str], row_names: list[str], minimise: bool) -> None:
+        """With `minimise`, the same program as one that minimises the negated gains."""
         model = self._highs.getLp()
+        model.model_name_ = "mechsolve"
+        if minimise:
+            model.sense_, model.col_cost_ = highspy.ObjSense.kMinimize, 0.0 - np.asarray(model.col_cost_)
         model.col_names_, model.row_names_ = column_names, row_names
         _check(self._highs.passModel(model))
         if self._highs.writeModel(str(path)) == highspy.HighsStatus.kError:

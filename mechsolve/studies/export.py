@@ -11,18 +11,38 @@ from mechsolve.lp.program import Goal
 from mechsolve.market.instance import Instance
 from mechsolve.solving.settings import require_instance
 
+_SENSE = (
+    "MPS has no standard way to say 'maximise': HiGHS reads this file, but CBC minimises it and GLPK refuses it."
+    " For them, export with minimise=True or to a .lp file."
+)
 
-def export(instance: Instance, file: str | Path, *, obedience: bool = True) -> dict[str, Any]:
-    """Write the full LP to a .lp or .mps file. Without `obedience` it is the LP over mechanisms."""
+
+def export(instance: Instance, file: str | Path, *, obedience: bool = True, minimise: bool = False) -> dict[str, Any]:
+    """Write the full LP for another solver, in the instance's own money.
+
+    Args:
+        instance: The market.
+        file: A name that ends in .lp or .mps.
+        obedience: If false, the LP is over mechanisms.
+        minimise: Minimise −W instead of maximising W. CBC and GLPK need this of an .mps file.
+
+    Returns:
+        The `file`, its numbers of `rows` and `columns`, its `objective`, and `notes` on who can read it.
+
+    Raises:
+        InputError: The name has another ending, the LP is too large, or the file cannot be written.
+    """
     require_instance(instance)
     path = Path(file)
     if path.suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"{path}: the format cannot be told from the name", "End it in .lp or .mps.")
     try:
         content, rows, columns = export_bytes(
-            discretise(instance), Goal(instance.objective, obedience), path.suffix.lower()
+            discretise(instance), Goal(instance.objective, obedience), path.suffix.lower(), minimise
         )
     except OSError as error:
         raise InputError(f"cannot write {path}: {error}", "Check the free space for temporary files.") from None
     write_file(path, content)
-    return {"file": str(path), "rows": rows, "columns": columns}
+    notes = [_SENSE] if path.suffix.lower() == ".mps" and not minimise else []
+    objective = "minimise -W" if minimise else "maximise W"
+    return {"file": str(path), "rows": rows, "columns": columns, "objective": objective, "notes": notes}

@@ -66,3 +66,11 @@ def test_demand_without_the_gate_is_what_single_queries_give():
     found = ungated.ungated_demand(*played)
     asked = enumerated(*played, 0, 0, found.prices)
     assert np.array([found.recommended, found.value]) == approx(np.array([asked.recommended, asked.value]), abs=1e-14)
+
+
+def test_play_asks_a_policy_that_answers_in_its_own_way(monkeypatch):
+    solution = mechsolve.solve(uniform_market(size=6, gatekeeping=False))
+    monkeypatch.setattr(type(solution.rule.policy), "recommend", lambda self, values, *_: np.ones(values.shape))
+    assert ungated.ungated_demand(solution.rule.policy, solution.grid, solution.rule.strategies).recommended == approx(
+        1
+    )

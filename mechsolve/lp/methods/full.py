@@ -68,12 +68,16 @@ def interim_blocks(program: Program) -> list[tuple]:
     return [(program.rows, program.columns, program.coefficients), (program.row_count + linked, linked, 1.0)]
 
 
-def assemble(program: Program, states: States) -> LinearProgram:
+def entries(program: Program, states: States) -> Matrix:
     """Columns [Q | V | T | q] and rows [the program's | interim | supply]."""
     count, rows = program.types.count, program.row_count
-    matrix = Matrix.stack(
+    return Matrix.stack(
         *interim_blocks(program), states.interim(rows, 3 * count, count), states.supply(rows + 2 * count, 3 * count)
     )
+
+
+def assemble(program: Program, states: States, matrix: Matrix) -> LinearProgram:
+    count, rows = program.types.count, program.row_count
     supply = np.ones(states.supply_count)
     return LinearProgram(
         matrix,
@@ -89,7 +93,7 @@ class FullMethod:
     def __init__(self, program: Program) -> None:
         self.program = program
         self.states = States(program)
-        self._lp = assemble(program, self.states)
+        self._lp = assemble(program, self.states, entries(program, self.states))
         self._lagrangian = Lagrangian(program)
 
     def solve(self, goal: Goal, stopping: Stopping) -> Answer:

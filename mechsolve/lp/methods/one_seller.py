@@ -65,6 +65,10 @@ class TailsMethod:
             self._lower = _Boundary(program, self._lp, -1)
         lower = self._lower if hostile else None
         boundaries = [self._upper] if lower is None else [self._upper, lower]
+        # Where obedience is nearly free, the lines that meet at the virtual-cost rule's Q are all that is needed.
+        likely = self._lagrangian.virtual_cost_start(goal)[0].outcome[t.Q]
+        for side in (-tolerances.ROUNDING, tolerances.ROUNDING):
+            self._upper.touch(likely + side)
         while True:
             for x, _, y in self._lp.optima(stopping.seconds_left):
                 if sum(boundary.touch(x[t.Q], x[t.V]) for boundary in boundaries):

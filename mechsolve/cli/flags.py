@@ -1,0 +1,17 @@
+"""Messages name Python's arguments. This is the one place that turns them into the command line's flags."""
+
+import re
+
+_ARGUMENTS = "accuracy|against|folds|gap|grids|jobs|method|minimise|out|scheduler|seed|tick|time_limit"
+_GIVEN = re.compile(rf"""(?<![\w.'"-])({_ARGUMENTS})=(?:"([^"]*)"|(True)|(\d(?:[\w.+-]*\w)?))""")
+_NAMED = re.compile(rf"`({_ARGUMENTS})`")
+
+
+def as_flags(message: str) -> str:
+    """method="full" becomes --method full, minimise=True becomes --minimise, and `out` becomes --out."""
+
+    def flag(found: re.Match[str]) -> str:
+        return "--" + found[1].replace("_", "-")
+
+    message = _GIVEN.sub(lambda found: flag(found) if found[3] else f"{flag(found)} {found[2] or found[4]}", message)
+    return _NAMED.sub(flag, message).replace("grid.costs and grid.values", "--grid")
