@@ -11,8 +11,8 @@ from pytest import approx
 import mechsolve
 from tests.markets import UNIFORM, grid, uniform_between
 
-RIVALS = [
-    {"name": "a", "cost": uniform_between(10, 41), "value": uniform_between(13, 70)},
+RIVALS = [  # no two scores tie, so one allocation is optimal
+    {"name": "a", "cost": uniform_between(10, 41.3), "value": uniform_between(13, 70.17)},
     {"name": "b", "cost": {"points": [12, 21, 33], "probs": [0.3, 0.1, 0.6]}, "value": uniform_between(8, 55)},
 ]
 

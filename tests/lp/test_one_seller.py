@@ -43,7 +43,7 @@ def test_auto_takes_tails_where_obedience_binds():
 def test_missing_lines_are_not_called_optimal(monkeypatch):
     touch = one_seller._Boundary.touch
     monkeypatch.setattr(one_seller._Boundary, "touch", lambda self, Q, V=None: V is None and touch(self, Q))
-    assert mechsolve.solve(uniform_market(size=10), "tails").status != "optimal"
+    assert mechsolve.solve(mechsolve.load("no_gate"), "tails").status != "optimal"
 
 
 def test_tails_refuse_rivals():
