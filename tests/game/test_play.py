@@ -48,6 +48,24 @@ def test_a_cell_is_checked_at_its_ends_and_not_its_mean():
     assert played.seller_regret == approx(0.1)
 
 
+def test_a_cell_is_checked_at_its_low_end():
+    def overpay_the_cheapest(document):  # only the cheapest costs of the next cell gain by posing as her
+        document["kinds"][0]["menus"][0]["prices"][0] += 1e-4
+
+    played = replayed(mechsolve.solve(uniform_market(size=10)), overpay_the_cheapest)
+    assert played.sellers[0].regret[0] == approx([0, 0.9e-4, *[0] * 8], abs=1e-9)
+    assert not played.verified
+
+
+def test_without_the_gate_a_deviator_sells_to_a_buyer_who_defies_the_advice():
+    gated, ungated = (
+        mechsolve.solve(mechsolve.build([{"cost": 0, "value": UNIFORM}], gatekeeping=gate)) for gate in (True, False)
+    )
+    # Made for the gate, the rule says "do not buy" at any price above 0. She buys anyway up to E[v] = 1/2.
+    played = played_with(gated.rule, ungated.grid)
+    assert (played.seller_regret, played.buyer_regret, played.verified) == (approx(0.5, abs=1e-3), 0, False)
+
+
 def test_without_the_gate_a_low_price_tempts_both_sides():
     instance = mechsolve.build([{"cost": 0.3, "value": beta(3, 1)}], gatekeeping=False)
 

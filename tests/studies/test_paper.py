@@ -3,7 +3,10 @@ from pathlib import Path
 
 from pytest import approx
 
+from mechsolve.market.regimes import REGIMES
 from mechsolve.rule import prices
+from mechsolve.studies.paper import monopoly, table, virtual_costs
+from mechsolve.theory import virtual
 
 COMMITTED = Path(__file__).parents[2] / "results" / "paper"
 
@@ -38,3 +41,24 @@ def test_a_broken_converter_fails_rows(cli, monkeypatch):
     assert run.status == 1
     assert {"Lemma 1 (direct)", "Lemma 2", "Theorem 1", "Example 1", "Proposition 11"} <= failed
     assert "Proposition 1" not in failed  # it rests on the LP alone
+
+
+def holds(compute):
+    return all(row["holds"] for row in table.rows_of(("", "", compute)))
+
+
+def test_a_tripled_rent_in_the_theory_fails_rows(monkeypatch):
+    right = virtual.virtual_costs
+    monkeypatch.setattr(virtual, "virtual_costs", lambda costs, alpha: right(costs, 3 * alpha))
+    assert not any(map(holds, (virtual_costs.allocation, virtual_costs.prices, virtual_costs.ironing)))
+
+
+def test_a_gate_left_on_fails_proposition_10(monkeypatch):
+    monkeypatch.setitem(REGIMES, False, REGIMES[True])
+    assert not any(map(holds, (monopoly.proposition_10, monopoly.proposition_10_control)))
+
+
+def test_a_gate_that_is_off_only_in_name_fails_the_control(monkeypatch):
+    for name in ("off_menu", "unadvised_gain"):
+        monkeypatch.setattr(type(REGIMES[False]), name, getattr(type(REGIMES[True]), name))
+    assert not holds(monopoly.proposition_10_control)

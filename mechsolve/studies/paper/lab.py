@@ -54,6 +54,8 @@ def solved(instance: Instance, method: str = "full") -> Solution:
     solution = solve(instance, method)
     if solution.status != "optimal" or not passed(solution.summary):
         raise Unverified("the converted rule is not an equilibrium that attains the LP's optimum")
+    if (theory := solution.summary["theory"]) is not None and not theory["agrees"]:
+        raise Unverified("trades or prices differ from the virtual-cost rule")
     return solution
 
 

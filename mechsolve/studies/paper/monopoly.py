@@ -101,7 +101,32 @@ def proposition_9() -> Iterator[Row]:
     yield Row("And trade is efficient (TS)", 0.32, solution.total_surplus, EXACT)
 
 
+def proposition_9_dear() -> Iterator[Row]:
+    solution = solved(market({"cost": 0.6}, costs=1, values=200, gatekeeping=False))
+    yield Row("With E[v] ≤ c she earns nothing", 0, solution.seller_surplus, EXACT)
+    yield Row("She posts her cost", 0.6, float(active(solution)[1][0]), EXACT)
+    yield Row("And the buyer gets the first best", 0.08, solution.buyer_surplus, EXACT)
+
+
+def _without_gate(seller: dict[str, Any], cells: int) -> tuple[float, bool | None]:
+    """W, and whether the proposition's condition holds."""
+    solution = solved(market(seller, costs=cells, values=cells, gatekeeping=False))
+    if "gatekeeping" not in solution.summary:
+        raise Unverified("the market was solved with the gate")
+    return played_value(solution), solution.summary["gatekeeping"]["sufficient_condition"]
+
+
 def proposition_10() -> Iterator[Row]:
+    met = 0
     for name, cost, expected in (("F = c", UNIFORM, 1 / 12), ("F = c²", beta(2, 1), 1 / 27)):
-        solution = solved(market({"cost": cost}, costs=CELLS, values=CELLS, gatekeeping=False))
-        yield Row(f"Losing the gate is free when {name} (W)", expected, played_value(solution), 1e-4)
+        value, condition = _without_gate({"cost": cost}, CELLS)
+        met += condition is True
+        yield Row(f"Losing the gate is free when {name} (W)", expected, value, 1e-4)
+    yield Row("The condition holds for both (count)", 2, met, 0)
+
+
+def proposition_10_control() -> Iterator[Row]:
+    # With the gate W = E[(v − 2c)⁺] = E[v²]/4 = 3/20. The grid accounts for under 1e-4 of any shortfall.
+    value, condition = _without_gate({"value": beta(3, 1)}, 50)
+    yield Row("Control: here the condition fails (1 if so)", 1, condition is False, 0)
+    yield Row("Control: and losing the gate costs over 0.01 (1 if so)", 1, value < 3 / 20 - 0.01, 0)

@@ -43,3 +43,17 @@ def claim_2() -> Iterator[Row]:
 
     yield Row("Mechanisms beat algorithms at λ = 1 (gap)", 2 / 3 - 1 / 2, gap(1), 1e-4)
     yield Row("But not at λ = 0 (gap)", 0, gap(0), EXACT)
+
+
+def claim_2_uncertain() -> Iterator[Row]:
+    # On points the market is finite, so a gap between the two LPs is no artefact of cells.
+    def optima(count: int, weight: float) -> tuple[float, float]:
+        solution = solved(market({"count": count}, costs=8, values=9, scheme="points", lam=weight))
+        return solution.summary["equivalence"]["mechanism"], played_value(solution)
+
+    gains = np.maximum(np.subtract.outer(midpoints(9), midpoints(8)), 0).ravel()
+    efficient, (mechanism, algorithm) = float(np.maximum.outer(gains, gains).mean()), optima(2, 1)
+    yield Row("Mechanisms give sellers the efficient surplus at λ = 1", efficient, mechanism, EXACT)
+    yield Row("No algorithm does (1 if so)", 1, algorithm < efficient - 1e-3, 0)
+    yield Row("At λ = 0 an algorithm attains it", efficient, optima(2, 0)[1], EXACT)
+    yield Row("Control: with no rival one does at λ = 1", float(gains.mean()), optima(1, 1)[1], EXACT)

@@ -11,7 +11,7 @@ from mechsolve.core.errors import MechsolveError
 from mechsolve.core.folder import json_bytes, write_folder
 from mechsolve.files.csv_output import csv_bytes
 from mechsolve.studies.output import FORMAT
-from mechsolve.studies.paper import equivalence, monopoly, rivals, sellers
+from mechsolve.studies.paper import equivalence, monopoly, rivals, sellers, virtual_costs
 from mechsolve.studies.paper.lab import Row, Unverified, active, midpoints, recommended
 from mechsolve.studies.paper.monopoly import CELLS, Example
 
@@ -27,6 +27,9 @@ def checks(example: Example) -> list[Check]:
         ("Lemma 1 (converse)", "myopic rule; U and beta costs; common value, G = v²", equivalence.lemma_1_converse),
         ("Lemma 1 (converse)", f"{two_betas}; λ = 1; 7 cells", equivalence.lemma_1_obedience),
         ("Theorem 1", f"{two_betas}; 8 points", equivalence.theorem_1),
+        ("Theorem 1", "U cost and value against F = c² with a beta value; 8 cells", virtual_costs.allocation),
+        ("Theorem 1", "U cost with value 1 against F = c² with value 0.9; 60 cells", virtual_costs.prices),
+        ("Theorem 1", "cost density 1/2, then 3/2 from c = 1/2; U value; 100 cells", virtual_costs.ironing),
         ("Corollary 1", f"F = c², U value; {CELLS} cells", monopoly.corollary_1),
         ("Example 1", f"U cost and value; {CELLS} cells, or 50 with the signal", partial(monopoly.example_1, example)),
         ("Proposition 1", "U cost and value; 60 cells", partial(monopoly.proposition_1, example)),
@@ -39,11 +42,14 @@ def checks(example: Example) -> list[Check]:
         ("Proposition 7", f"{two_betas}; α = 0.6; 6 × 8 points", rivals.proposition_7),
         ("Proposition 8", f"{two_betas}; α = 0.6; 6 × 8 points", rivals.proposition_8),
         ("Proposition 9", "known cost 0.2; U value, 200 cells", monopoly.proposition_9),
+        ("Proposition 9", "known cost 0.6; U value, 200 cells", monopoly.proposition_9_dear),
         ("Proposition 10", f"U value; {CELLS} cells", monopoly.proposition_10),
+        ("Proposition 10", "U cost, G = v³; 50 cells", monopoly.proposition_10_control),
         ("Proposition 11", "common value 0.8, three U costs; λ = 1; 15 cells", sellers.proposition_11),
         ("Proposition 12", "values 0.9 and 0.6, U costs; 60 cells", sellers.proposition_12),
         ("Corollary 2", "F = c² with value 0.9, U with 0.8; λ = 1; 40 cells", sellers.corollary_2),
         ("Claim 2", "common value 1, two U costs; 60 cells", sellers.claim_2),
+        ("Claim 2", "U costs and values; two sellers, or one; 8 × 9 points", sellers.claim_2_uncertain),
     ]
 
 
