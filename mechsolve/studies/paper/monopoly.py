@@ -12,6 +12,7 @@ from mechsolve.studies.paper.lab import (
     EXACT,
     UNIFORM,
     Row,
+    Unverified,
     active,
     beta,
     competed,
