@@ -18,6 +18,7 @@ _TRIALS = 8
 _BY_ENTRY = {"power", "geomean", "abs"}
 _BY_ARGUMENT = {"quadoverlin"}
 _TOGETHER = {"pnorm", "norm1", "norminf", "max", "min", "maximum", "minimum", "sumlargest"}
+_CONES = (cp.SOC, cp.PSD, cp.ExpCone, cp.PowCone3D)
 _ROWS = (cp.constraints.Inequality, cp.constraints.Equality, cp.constraints.NonNeg, cp.constraints.Zero)
 
 
@@ -36,7 +37,7 @@ class Restated:
             self._units = dict.fromkeys(added, 0.0)
             for variable in added.values():
                 self._size_up(variable)
-            self.unit = float(_size(np.ptp(self._tried(objective), axis=0)))
+            self.unit = float(_size(self._spread(objective)))
             self.objective = self._restate(objective) / self.unit
             rows = [self._restate_row(constraint) for constraint in constraints]
         self.constraints, self._row_units = [row for row, _ in rows], [unit for _, unit in rows]
@@ -65,6 +66,12 @@ class Restated:
                     break
         self._units[variable.id] = unit
 
+    def _spread(self, expression: Any) -> Floats:
+        """How much each entry varies over the trial points at which it is defined."""
+        tried = self._tried(expression)
+        tried[np.isinf(tried)] = np.nan
+        return np.asarray(np.fmax.reduce(tried) - np.fmin.reduce(tried))
+
     def _tried(self, expression: Any) -> Floats:
         """Its values at the trial points, along a new first axis."""
         return np.array([_dense(self._at(expression, trial)) for trial in range(_TRIALS)], dtype=float)
@@ -79,7 +86,7 @@ class Restated:
             return node.value
         arguments = [self._at(argument, trial) for argument in node.args]
         # A trial point need not be feasible, and a logarithm must still have a size there.
-        positive = _name(node) in {"log", "log1p", *_BY_ENTRY, *_BY_ARGUMENT}
+        positive = _name(node) in {"log", "log1p", "entr", "pnorm", *_BY_ENTRY, *_BY_ARGUMENT}
         return node.numeric([abs(own) for own in arguments] if positive else arguments)
 
     def _restate(self, node: Any) -> Any:
@@ -94,8 +101,8 @@ class Restated:
         sizes = [np.abs(self._tried(argument)).max(axis=0) for argument in node.args]
         if name in ("log", "log1p"):
             shift = 1.0 * (name == "log1p")
-            unit = _size(sizes[0] + shift)
-            return cp.log(cp.multiply(1 / unit, arguments[0] + shift)) + np.log(unit)
+            size = _size(sizes[0] + shift)
+            return cp.log(cp.multiply(1 / size, arguments[0] + shift)) + np.log(size)
         if name not in _BY_ENTRY:
             largest = [own.max() for own in sizes]
             sizes = [np.full(own.shape, max(largest) if name in _TOGETHER else own.max()) for own in sizes]
@@ -106,9 +113,12 @@ class Restated:
 
     def _restate_row(self, row: Any) -> tuple[Any, Any]:
         sides = [self._restate(side) for side in row.args]
+        if isinstance(row, _CONES):
+            unit = _size(max(np.abs(self._tried(side)).max() for side in row.args))
+            return row.copy([side / unit for side in sides]), unit
         if not isinstance(row, _ROWS):
             return row.copy(sides), 1.0
-        unit = _size(np.ptp(self._tried(row.expr), axis=0))
+        unit = _size(self._spread(row.expr))
         return type(row)(*(cp.multiply(1 / unit, side) for side in sides)), unit
 
 

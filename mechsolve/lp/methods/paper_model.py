@@ -87,6 +87,8 @@ class PaperModel:
     def multipliers(self, program: Program, goal: Goal) -> Floats:
         """The duals in the program's row order. A row there stands for all of a group's copies."""
         y = np.zeros(program.row_count)
+        if self.definitions[0].dual_value is None:  # a program with integer variables has none
+            return y
         for name, span in program.span.items():
             if name == "buyer_participation":
                 y[span] = 0 if goal.obedience else self.buyer_participation.dual_value
