@@ -16,9 +16,11 @@ from typer import Argument, Option
 
 from mechsolve.core.errors import InputError, MechsolveError
 from mechsolve.core.printable import printable
+from mechsolve.report.saved_figures import in_this_process
 
 if TYPE_CHECKING:
     from mechsolve.market.instance import Instance
+    from mechsolve.results.study import Study
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,15 @@ class Reply:
 
     data: dict[str, Any]
     screen: Callable[[dict[str, Any]], Any]
+    status: int = 0
+    folder: Path | None = None
+
+
+@dataclass(frozen=True)
+class StudyReply:
+    """A result that shows itself, and the exit status. A command that returns one takes `--latex`."""
+
+    result: "Study"
     status: int = 0
     folder: Path | None = None
 
@@ -57,8 +68,8 @@ class Job:
         from mechsolve.files.instance import load, parse_setting
 
         flags = {"objective.alpha": self.alpha, "objective.lambda": self.seller_share, "grid.scheme": self.scheme}
-        flags_and_grid = flags | {"grid.costs": self.grid, "grid.values": self.grid, "grid.accuracy": self.accuracy}
-        changes = {key: value for key, value in flags_and_grid.items() if value is not None}
+        flags_and_grid = {**flags, "grid.costs": self.grid, "grid.values": self.grid, "grid.accuracy": self.accuracy}
+        changes: dict[str, Any] = {key: value for key, value in flags_and_grid.items() if value is not None}
         changes |= {key: parse_setting(value) for key, value in assignments("--set", self.settings).items()}
         if self.grid is not None:
             changes.setdefault("grid.accuracy", None)  # a grid named here is used as named, whatever the file asks
@@ -83,20 +94,26 @@ _AS_JSON = inspect.Parameter(
     default=False,
     annotation=Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")],
 )
+_AS_LATEX = _AS_JSON.replace(
+    name="as_latex", annotation=Annotated[bool, Option("--latex", help="Print a booktabs table and nothing else.")]
+)
 
 
-def command(function: Callable[..., Reply]) -> Callable[..., None]:
-    """Add `--json`, spread a `job` parameter into its options, and turn errors into messages."""
+def command(function: Callable[..., Reply | StudyReply]) -> Callable[..., None]:
+    """Add `--json` and `--latex`, spread a `job` parameter into its options, and turn errors into messages."""
     own = inspect.signature(function).parameters
     shared = inspect.signature(Job).parameters if "job" in own else {}
 
     @functools.wraps(function)
-    def run(*, as_json: bool, **arguments: Any) -> None:
+    def run(*, as_json: bool, as_latex: bool = False, **arguments: Any) -> None:
         try:
+            if as_json and as_latex:
+                raise InputError("--json and --latex each take the whole output", "Give one of them.")
             if shared:
                 arguments["job"] = Job(**{name: arguments.pop(name) for name in shared})
-            reply = function(**arguments)
-            _show(reply, as_json)
+            with in_this_process():
+                reply = function(**arguments)
+            _show(reply, as_json, as_latex)
         except KeyboardInterrupt:
             warn("Interrupted.")
             raise typer.Exit(130) from None
@@ -113,6 +130,7 @@ def command(function: Callable[..., Reply]) -> Callable[..., None]:
 
     first, rest = list(shared.values())[:1], list(shared.values())[1:]
     parameters = [*first, *(p for name, p in own.items() if name != "job"), *rest, _AS_JSON]
+    parameters += [_AS_LATEX] * (inspect.signature(function).return_annotation is StudyReply)
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in parameters}
     return run
@@ -126,7 +144,14 @@ def _explained(error: Exception) -> MechsolveError:
     return InputError(str(error), "Check the path, its permissions and the free space.")
 
 
-def _show(reply: Reply, as_json: bool) -> None:
+def _show(reply: Reply | StudyReply, as_json: bool, as_latex: bool) -> None:
+    if isinstance(reply, StudyReply):
+        from mechsolve.results import outlets
+
+        if as_latex:
+            print(reply.result.to_latex(), end="")
+            return
+        reply = Reply(reply.result, outlets.screen, reply.status, reply.folder)
     if as_json:
         print(json.dumps(reply.data, allow_nan=False))
         return

@@ -5,20 +5,19 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from mechsolve.cli.command import Reply, command, progress
+from mechsolve.cli.command import StudyReply, command, progress
 
 Folder = Annotated[Path, Argument(metavar="DIR", help="A folder that `mechsolve solve` wrote.")]
 
 
 @command
-def verify(folder: Folder) -> Reply:
+def verify(folder: Folder) -> StudyReply:
     """Replay a saved rule from its folder alone."""
-    from mechsolve.report import studies as screens
     from mechsolve.studies import verification
 
     with progress("playing"):
         result = verification.verify(folder)
-    return Reply(result, screens.verification, 0 if result["verified"] else 1)
+    return StudyReply(result, 0 if result["verified"] else 1)
 
 
 @command
@@ -27,10 +26,9 @@ def inspect(
     seller: Annotated[str | None, Option(metavar="NAME", help="Show only this seller.")] = None,
     family: Annotated[str | None, Option(metavar="NAME", help="Show only this family, such as obedience.")] = None,
     ranges: Annotated[bool, Option(help="Solve again for the range of BS and SS over all optima.")] = True,
-) -> Reply:
+) -> StudyReply:
     """Explain which constraints bind, and what they cost."""
-    from mechsolve.report import studies as screens
     from mechsolve.studies import inspection
 
     with progress("inspecting"):
-        return Reply(inspection.inspect(folder, seller=seller, family=family, ranges=ranges), screens.inspection)
+        return StudyReply(inspection.inspect(folder, seller=seller, family=family, ranges=ranges))

@@ -3,25 +3,19 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 import mechsolve
-from mechsolve.cli.command import Job, Reply, assignments, command, exit_status, progress
+from mechsolve.cli.command import Job, StudyReply, assignments, command, exit_status, progress
 from mechsolve.core.errors import InputError
-
-
-def _reply(name: str, result: dict[str, Any], status: int, folder: Path) -> Reply:
-    from mechsolve.report import studies as screens
-
-    return Reply(result, getattr(screens, name), status, folder)
 
 
 @command
 def converge(
     job: Job, grids: Annotated[str, Option(metavar="N,N,N", help="The ladder of grids.")] = "10,20,40,80"
-) -> Reply:
+) -> StudyReply:
     """Refine the grid, and estimate the continuous answer."""
     try:
         sizes = [int(size) for size in grids.split(",")]
@@ -30,7 +24,7 @@ def converge(
     instance = replace(job, scheme=None).load()
     with progress("converging"):
         result = mechsolve.converge(instance, sizes, scheme=job.scheme, out=job.folder, **job.solving)
-    return _reply("convergence", result, exit_status(result["rows"]), job.folder)
+    return StudyReply(result, exit_status(result["rows"]), job.folder)
 
 
 @command
@@ -42,7 +36,7 @@ def sweep(
     bertrand: Annotated[bool, Option("--bertrand", help="Add the market with no algorithm, and the ratio.")] = False,
     jobs: Annotated[int | None, Option(metavar="N", help="Local processes. [default: one per core]")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Use this dask cluster.")] = None,
-) -> Reply:
+) -> StudyReply:
     """Solve at every combination of some keys. Resumes where it stopped."""
     instance = job.load()
     with progress("sweeping") as tell:
@@ -56,19 +50,19 @@ def sweep(
             progress=lambda done, points: tell(f"{done} of {points} points"),
             **job.solving,
         )
-    return _reply("sweep", result, exit_status(result["rows"]), job.folder)
+    return StudyReply(result, exit_status(result["rows"]), job.folder)
 
 
 @command
 def frontier(
     job: Job, tolerance: Annotated[float, Option(metavar="SHARE", help="Of the greatest total surplus.")] = 1e-3
-) -> Reply:
+) -> StudyReply:
     """Trace the payoffs that algorithms and mechanisms can attain."""
     instance = job.load()
     solving = {key: value for key, value in job.solving.items() if key != "gap"}  # the tolerance sets it
     with progress("tracing"):
         result = mechsolve.frontier(instance, tolerance=tolerance, out=job.folder, **solving)
-    return _reply("frontier", result, 0 if result["status"] == "optimal" else 3, job.folder)
+    return StudyReply(result, 0 if result["status"] == "optimal" else 3, job.folder)
 
 
 @command
@@ -77,7 +71,7 @@ def segment(
     against: Annotated[
         str | None, Option(metavar="SIGNAL", help="Every seller's other signal. [default: none]")
     ] = None,
-) -> Reply:
+) -> StudyReply:
     """Compare payoffs and prices under two information structures."""
     from mechsolve.files.instance import parse_setting, revise
 
@@ -85,12 +79,12 @@ def segment(
     other = revise(instance, {"sellers.*.signal": parse_setting(against)}) if against else None
     with progress("comparing"):
         result = mechsolve.segment(instance, other, out=job.folder, **job.solving)
-    return _reply("segmentation", result, exit_status([result["structure"], result["against"]]), job.folder)
+    return StudyReply(result, exit_status([result["structure"], result["against"]]), job.folder)
 
 
 @command
-def paper(out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("results/paper")) -> Reply:
+def paper(out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("results/paper")) -> StudyReply:
     """Recompute every result of the paper, and redraw its figures."""
     with progress("recomputing"):
         result = mechsolve.paper(out=out)
-    return _reply("paper", result, 0 if result["holds"] else 1, out)
+    return StudyReply(result, 0 if result["holds"] else 1, out)

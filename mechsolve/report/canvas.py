@@ -1,61 +1,105 @@
-"""One look for every figure, and files that come out the same each time."""
+"""What figures are drawn on. A figure is a function `draw(canvas, result)` that takes its look from the style in force.
 
-import io
+matplotlib is imported only once something is drawn, so a module can hold both a screen and its figures.
+"""
+
 import math
-import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
-from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
+import numpy as np
 
+from mechsolve.core.arrays import Floats
+from mechsolve.core.errors import InputError
 from mechsolve.core.printable import printable
+from mechsolve.report.latex import escape
 
-# The Okabe-Ito colours, which stay distinct for colour-blind readers.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The style's own colours, named for what they are in saved figures.
+COLOURS = ("C0", "C1", "C2", "C3", "C4", "C5")
 BLUE, RED, GREEN = COLOURS[:3]
-GREY, INK = "#8A8A8A", "#222222"
-_STYLE: Any = {
-    "font.family": "STIXGeneral",
-    "mathtext.fontset": "stix",
-    "font.size": 11,
-    "axes.titlesize": 11,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.prop_cycle": cycler(color=COLOURS),
-    "legend.frameon": False,
-    "legend.fontsize": 9.5,
-    "lines.linewidth": 1.5,
-    "pdf.fonttype": 42,
-}
+GREY = "#8A8A8A"  # shows on light and on dark
+_LONGEST_LABEL = 40
+
+Draw = Callable[["Canvas", Any], None]
+
+
+class Canvas:
+    """Hands out the panels of one figure: new ones, or the axes that a user gave."""
+
+    def __init__(self, given: Sequence[Any] = ()) -> None:
+        from matplotlib import rcParams
+
+        from mechsolve.report.figure import ResultFigure
+
+        self._given = list(given)
+        self._own = ResultFigure(layout="constrained")
+        self.shown: list[Any] = []
+        self.figure: Any = given[0].figure.figure if given else self._own  # twice, to leave a subfigure
+        self.ink: Any = rcParams["text.color"]
+
+    def panels(self, count: int, columns: int = 3, width: float = 3.9, height: float = 3.5) -> list[Any]:
+        """Axes in rows of at most `columns`, and in a square if there are four. Sizes are inches for each panel."""
+        rows = math.ceil(count / columns)
+        columns = math.ceil(count / rows)
+        self._own.set_size_inches(width * columns + 0.7, height * rows + 0.2)
+        given = self._given[:count]
+        # Panels beyond the user's axes are drawn on a figure that nobody sees.
+        every = given + [self._own.add_subplot(rows, columns, k + 1) for k in range(len(given), count)]
+        self.shown = given or every
+        return every
+
+    def legend(self, axes: Any, **options: Any) -> None:
+        """A legend in these axes, if anything in them has a label."""
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(**options)
+
+    def legend_below(self, columns: int = 2, title: str | None = None) -> None:
+        """One legend for all panels: under them, or inside the first if the figure is the user's."""
+        entries: dict[str, Any] = {}
+        for axes in self.shown:
+            handles, labels = axes.get_legend_handles_labels()
+            entries |= {label: handle for label, handle in zip(labels, handles, strict=True) if label not in entries}
+        if entries and self._given:
+            self.shown[0].legend(entries.values(), entries.keys(), title=title)
+        elif entries:
+            self._own.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns, title=title)
+
+
+def plot(draw: Draw, result: Any, ax: Any = None) -> "Figure":
+    """Draw in the style in force, which the figure then keeps."""
+    from matplotlib.axes import Axes
+
+    from mechsolve.report.figure import finish
+
+    given = [] if ax is None else list(np.ravel(np.array(ax, dtype=object)))
+    if ax is not None and not (given and all(isinstance(axes, Axes) for axes in given)):
+        raise InputError("`ax` is not matplotlib axes", "Give axes such as those from pyplot.subplots(), or None.")
+    canvas = Canvas(given)
+    draw(canvas, result)
+    finish(canvas.shown if given else [canvas.figure])
+    return canvas.figure
 
 
 def text(name: Any) -> str:
     """A user's name as a label: never mathematics, never hidden from a legend, and of bounded length."""
+    from matplotlib import rcParams
+
     shown = printable(f"{name:.4g}" if isinstance(name, float) else str(name))
-    shown = (shown if len(shown) <= 40 else shown[:39] + "…").replace("$", r"\$")
+    shown = shown if len(shown) <= _LONGEST_LABEL else shown[: _LONGEST_LABEL - 1] + "…"
+    if rcParams["text.usetex"]:
+        return escape(shown)
+    shown = shown.replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
 
 
-def panels(count: int, columns: int = 3, width: float = 3.9, height: float = 3.5) -> tuple[Figure, list[Any]]:
-    columns = min(count, columns)
-    rows = math.ceil(count / columns)
-    figure = Figure(figsize=(width * columns + 0.7, height * rows + 0.2), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-
-
-def render(name: str, draw: Callable[..., Figure], *data: Any) -> dict[str, bytes]:
-    """NAME.png and NAME.pdf."""
-    files = {}
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Attempting to set identical|No artists with labels")
-        figure = draw(*data)
-        for kind, metadata in (
-            ("png", {"Software": None}),
-            ("pdf", dict.fromkeys(("CreationDate", "Creator", "Producer"))),
-        ):
-            content = io.BytesIO()
-            figure.savefig(content, format=kind, dpi=150, metadata=metadata)
-            files[f"{name}.{kind}"] = content.getvalue()
-    return files
+def schedule(axes: Any, low: Floats, high: Floats, heights: Floats, **style: Any) -> None:
+    """Steps over cells and dots on atoms, joined only where cells touch. An unbounded cell is left out."""
+    low, high = (np.where(np.isfinite(ends), ends, np.nan) for ends in (low, high))
+    apart = np.append(low[1:] != high[:-1], True)
+    x = np.column_stack([low, high, np.where(apart, np.nan, high)]).ravel()
+    (line,) = axes.plot(x, np.repeat(heights, 3), **style)
+    if (atoms := low == high).any():
+        axes.plot(low[atoms], heights[atoms], "o", markersize=3.5 if atoms.sum() < 60 else 2, color=line.get_color())

@@ -4,10 +4,46 @@ import base64
 from typing import Any
 
 import jinja2
+from markupsafe import escape
+from rich.table import Table
 
 from mechsolve.grid.model import Grid
 from mechsolve.report import solution as words
+from mechsolve.report import terminal
 from mechsolve.rule.rule import Rule
+
+_LOOKS = {
+    terminal.BAD: "color: #d03a2f; font-weight: bold",
+    terminal.NOTE: "font-style: italic",
+    terminal.TITLE: "font-size: 1.2em; font-weight: bold",
+}
+
+
+def fragment(screen: Any) -> str:
+    """A screen as HTML that needs no style sheet, for a notebook."""
+    parts = []
+    for piece in terminal.pieces(screen):
+        if isinstance(piece, Table):
+            parts.append(_table(piece))
+        elif piece.plain:
+            parts.append(f'<p style="margin: 0.3em 0; {_LOOKS.get(str(piece.style), "")}">{escape(piece.plain)}</p>')
+    return "\n".join(["<div>", *parts, "</div>"])
+
+
+def _table(table: Table) -> str:
+    def line(tag: str, row: Any) -> str:
+        # A number never breaks across lines; a table that is too wide scrolls.
+        looks = (
+            f"text-align: {c.justify}" + "; white-space: nowrap" * (c.justify == "right" and tag == "td")
+            for c in table.columns
+        )
+        written = (f'<{tag} style="{look}">{escape(cell)}</{tag}>' for look, cell in zip(looks, row, strict=True))
+        return f"<tr>{''.join(written)}</tr>"
+
+    header, rows = terminal.cells(table)
+    head = f"<thead>{line('th', header)}</thead>" if any(header) else ""
+    body = "\n".join(line("td", row) for row in rows)
+    return f'<div style="overflow-x: auto"><table>{head}<tbody>\n{body}\n</tbody></table></div>'
 
 
 def notebook_summary(summary: dict[str, Any]) -> str:
@@ -18,7 +54,7 @@ def report_files(
     summary: dict[str, Any], constraints: list[dict[str, Any]], rule: Rule, grid: Grid
 ) -> dict[str, bytes]:
     from mechsolve.report import solution_figures as draw
-    from mechsolve.report.canvas import render
+    from mechsolve.report.saved_figures import render
 
     rivals = len(grid.sellers) > 1
     sliced = " Rivals post their median active price and have their median value, or hers if it is common." * rivals
@@ -33,9 +69,8 @@ def report_files(
          "where types pool, only its sum over the pool is pinned down."),
     ]  # fmt: skip
     view, figures = draw.View(summary, constraints, rule, grid), []
-    files: dict[str, bytes] = {}
-    for name, function, title, caption in contents:
-        files |= render(name, function, view)
+    files = render({name: function for name, function, *_ in contents}, view)
+    for name, _function, title, caption in contents:
         figures.append({"title": title, "caption": caption, "image": base64.b64encode(files[f"{name}.png"]).decode()})
     return files | {"report.html": _page("report.html", summary, figures=figures).encode(errors="replace")}
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from mechsolve.core.arrays import Floats
 from mechsolve.grid.model import Grid
-from mechsolve.report.canvas import BLUE, COLOURS, INK, RED, panels, text
+from mechsolve.report.canvas import BLUE, COLOURS, RED, Canvas, schedule, text
 from mechsolve.rule.rule import Rule
 
 _SHADES = LinearSegmentedColormap.from_list("shades", ["white", "#8FC1E3"])
@@ -53,14 +53,6 @@ class View:
         return np.array(
             [row[name] for row in self.summary["sellers"][j]["types"][signal * count :][:count]], dtype=float
         )
-
-
-def schedule(axes: Any, low: Floats, high: Floats, heights: Floats, **style: Any) -> None:
-    """Steps over cells and dots on atoms, joined only where cells touch."""
-    apart = np.append(low[1:] > high[:-1], True)
-    x = np.column_stack([low, high, np.where(apart, np.nan, high)]).ravel()
-    (line,) = axes.plot(x, np.repeat(heights, 3), **style)
-    axes.plot(low[low == high], heights[low == high], "o", markersize=3.5, color=line.get_color())
 
 
 def _median(amounts: Floats, weights: Floats) -> int:
@@ -140,9 +132,9 @@ def _shade(
     figure.colorbar(image, ax=all_axes, label=label, shrink=0.8, ticks=[0, 0.5, 1])
 
 
-def recommendation_region(view: View) -> Figure:
+def recommendation_region(canvas: Canvas, view: View) -> None:
     regions = _regions(view)
-    figure, all_axes = panels(len(regions))
+    all_axes = canvas.panels(len(regions))
     drawn = []
     for axes, (j, signal, title) in zip(all_axes, regions, strict=True):
         low, high = _value_range(view, j)
@@ -153,7 +145,7 @@ def recommendation_region(view: View) -> Figure:
         price_edges, prices = _axis(view, cheapest, min(value_edges[-1], reach), len(regions))
         shares, myopic = _slice(view, j, signal, prices, values)
         drawn.append((price_edges, value_edges, shares))
-        axes.plot(myopic, values, "--", color=INK, linewidth=1, label="myopic rule")
+        axes.plot(myopic, values, "--", color=canvas.ink, linewidth=1, label="myopic rule")
         axes.set(xlabel="price $p$", ylabel="value $v$", title=title)
         if not view.grid.regime.gatekeeping and len(menu := np.unique(posted)):
             # Without the gate the shading is the advice off the menu; on it, the rule is more generous.
@@ -162,13 +154,12 @@ def recommendation_region(view: View) -> Figure:
             axes.set(title=f"{title}; shaded: prices off the menu")
         if view.grid.sellers[j].value_cells is None and np.ptp(view.grid.sellers[j].value) == 0:
             axes.set_yticks([low])
-    _shade(view, figure, all_axes, drawn, "probability of a recommendation")
-    return figure
+    _shade(view, canvas.figure, all_axes, drawn, "probability of a recommendation")
 
 
-def trade_region(view: View) -> Figure:
+def trade_region(canvas: Canvas, view: View) -> None:
     regions = _regions(view)
-    figure, all_axes = panels(len(regions))
+    all_axes = canvas.panels(len(regions))
     drawn = []
     for axes, (j, signal, title) in zip(all_axes, regions, strict=True):
         own = view.grid.sellers[j].costs
@@ -181,33 +172,31 @@ def trade_region(view: View) -> Figure:
             stripe = 0.01 * (own.high[-1] - own.low[0])
             shares *= (costs >= own.low[types] - stripe) & (costs <= own.high[types] + stripe)
         drawn.append((cost_edges, value_edges, shares))
-        axes.plot(cost_edges, cost_edges, ":", color=INK, linewidth=1, label="$v = c$")
+        axes.plot(cost_edges, cost_edges, ":", color=canvas.ink, linewidth=1, label="$v = c$")
         axes.set(xlabel="cost $c$", ylabel="value $v$", title=title)
         if own.low[0] == own.high[-1]:
             axes.set_xticks(own.low)
         if view.grid.sellers[j].value_cells is None and np.ptp(view.grid.sellers[j].value) == 0:
             axes.set_yticks(view.grid.sellers[j].value[:1])
-    _shade(view, figure, all_axes, drawn, "probability of trade")
-    return figure
+    _shade(view, canvas.figure, all_axes, drawn, "probability of trade")
 
 
-def price_schedules(view: View) -> Figure:
-    figure, (prices, trades) = panels(2)
+def price_schedules(canvas: Canvas, view: View) -> None:
+    (prices, trades) = canvas.panels(2)
     for colour, (j, signal, label) in zip(COLOURS, view.lines(), strict=False):
         costs = view.grid.sellers[j].costs
         schedule(prices, costs.low, costs.high, view.column(j, signal, "price"), color=colour)
         schedule(trades, costs.low, costs.high, view.column(j, signal, "trade_probability"), color=colour, label=label)
     ends = prices.get_xlim()
-    prices.plot(ends, ends, ":", color=INK, linewidth=1, label="$p = c$")
+    prices.plot(ends, ends, ":", color=canvas.ink, linewidth=1, label="$p = c$")
     prices.set(xlabel="cost $c$", ylabel="price $p$", title="Prices of active types")
     trades.set(xlabel="cost $c$", ylabel="trade probability $Q$", title="How often each type sells")
     prices.legend(loc="lower right")
-    trades.legend()
-    return figure
+    canvas.legend(trades)
 
 
-def demand(view: View) -> Figure:
-    figure, (axes,) = panels(1, width=5)
+def demand(canvas: Canvas, view: View) -> None:
+    (axes,) = canvas.panels(1, width=5)
     for colour, (j, signal, label) in zip(COLOURS, view.lines(), strict=False):
         prices, trade = view.column(j, signal, "price"), view.column(j, signal, "trade_probability")
         prices, trade = prices[trade > 0], trade[trade > 0]
@@ -219,12 +208,11 @@ def demand(view: View) -> Figure:
     axes.set(
         xlabel="own price $p$", ylabel="probability of a sale", title="Demand, with rivals at their equilibrium prices"
     )
-    axes.legend()
-    return figure
+    canvas.legend(axes)
 
 
-def obedience(view: View) -> Figure:
-    figure, (slack, shadow) = panels(2)
+def obedience(canvas: Canvas, view: View) -> None:
+    (slack, shadow) = canvas.panels(2)
     for colour, (j, signal, label) in zip(COLOURS, view.lines(), strict=False):
         seller = view.grid.sellers[j]
         rows = [row for row in view.constraints if row["family"] == "obedience" and row["seller"] == seller.name]
@@ -242,5 +230,4 @@ def obedience(view: View) -> Figure:
     )
     if not any(row["dual"] > 1e-9 for row in view.constraints if row["family"] == "obedience"):
         shadow.text(0.5, 0.7, "obedience is free", transform=shadow.transAxes, ha="center", color=RED)
-    slack.legend()
-    return figure
+    canvas.legend(slack)

@@ -1,7 +1,7 @@
 """Pieces of terminal output. All text goes through `plain`, so that no name can act as markup or a control code."""
 
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from rich.console import Console, Group, RenderableType
@@ -9,6 +9,9 @@ from rich.table import Table
 from rich.text import Text
 
 from mechsolve.core.printable import printable
+
+GOOD, BAD, NOTE, TITLE = "green", "bold red", "yellow", "bold"
+_MOST_ROWS = 24
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -38,6 +41,23 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: int = 1, s
     return result
 
 
+def table_of(rows: Sequence[Mapping[str, Any]]) -> Table:
+    """Rows of a result, under the union of their keys."""
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    result = table([key.replace("_", " ") for key in keys], [[row.get(key) for key in keys] for row in rows], left=0)
+    for key, column in zip(keys, result.columns, strict=True):
+        if any(isinstance(row.get(key), str) for row in rows):
+            column.justify = "left"
+    return result
+
+
+def capped(
+    header: list[str], rows: list[Any], left: int, more: str = "use --json, or a filter", most: int = _MOST_ROWS
+) -> list[Any]:
+    """A table of the first rows, and a line on where to find the rest."""
+    return [table(header, rows[:most], left), f"and {len(rows) - most} more; {more}" if len(rows) > most else None]
+
+
 def page(*blocks: RenderableType | list[Any] | None) -> Group:
     """Blocks with a blank line between them. A list is one block, and strings in it are plain text."""
     parts: list[RenderableType] = []
@@ -49,7 +69,41 @@ def page(*blocks: RenderableType | list[Any] | None) -> Group:
 
 
 def verdict(good: bool, text: str) -> Text:
-    return plain(text, "green" if good else "bold red")
+    return plain(text, GOOD if good else BAD)
+
+
+def unverified(rows: Sequence[Mapping[str, Any]]) -> list[Text]:
+    """Verdicts on solves that each carry `status` and `verified`; none if all went well."""
+    solved = [row for row in rows if row["status"] != "failed"]
+    counts = {
+        "did not verify": sum(not row["verified"] for row in solved),
+        "stopped early": sum(row["status"] != "optimal" for row in solved),
+        "missed the accuracy asked for": sum(row.get("accuracy_met") is False for row in solved),
+    }
+    return [verdict(False, f"{count} of {len(rows)} solves {what}.") for what, count in counts.items() if count]
+
+
+def pieces(screen: Any) -> Iterator[Text | Table]:
+    """A screen's lines and tables, in order."""
+    if isinstance(screen, Group):
+        for part in screen.renderables:
+            yield from pieces(part)
+    else:
+        yield plain(screen) if isinstance(screen, str) else screen
+
+
+def cells(shown: Table) -> tuple[list[str], list[tuple[str, ...]]]:
+    """A table's header and rows, as text."""
+    columns = [[str(cell).strip() for cell in column.cells] for column in shown.columns]
+    return [str(column.header).strip() for column in shown.columns], list(zip(*columns, strict=True))
+
+
+def first_table(screen: Any) -> Table | None:
+    return next((piece for piece in pieces(screen) if isinstance(piece, Table)), None)
+
+
+def bad_news(screen: Any) -> list[str]:
+    return [piece.plain for piece in pieces(screen) if isinstance(piece, Text) and piece.style == BAD]
 
 
 def as_text(renderable: RenderableType, width: int = 100) -> str:

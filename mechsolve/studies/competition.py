@@ -12,6 +12,7 @@ from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.game.demand import ask
 from mechsolve.market.instance import Instance
 from mechsolve.market.instance import merge as merged
+from mechsolve.results.bertrand import Bertrand
 from mechsolve.results.solution import Solution
 from mechsolve.results.summary import PAYOFFS, buyer_prices, outcome, price_distribution
 from mechsolve.solving.pipeline import solve
@@ -27,7 +28,7 @@ def bertrand(
     gap: float = GAP,
     time_limit: float = TIME_LIMIT,
     out: str | Path | None = None,
-) -> dict[str, Any]:
+) -> Bertrand:
     """The equilibrium with no algorithm, compared with the optimal algorithm.
 
     With `merge`, the result is for the market after those two sellers merge, and `before` holds the payoffs
@@ -53,18 +54,7 @@ def bertrand(
             "merged": list(merge),
             "before": {key: before[key] for key in (*PAYOFFS, "mean_price", "verified", "timed_out", "algorithm")},
         }
-    rows = [
-        {
-            "seller": own["name"],
-            "signal": own["signals"][k] if "signals" in own else None,
-            "cost": cost,
-            "price": price,
-            "trade_probability": sales,
-        }
-        for own in result["sellers"]
-        for k, (cost, price, sales) in enumerate(zip(own["costs"], own["prices"], own["sales"], strict=True))
-    ]
-    return save_study(out, "bertrand", result, rows, solution.summary, draws)
+    return save_study(out, Bertrand(result, summary=solution.summary, draws=draws))
 
 
 def _describe(draws: dict[str, Floats], name: str) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from mechsolve.market.instance import GridSettings, Instance
 from mechsolve.market.values.common import Common
 from mechsolve.market.values.independent import Independent
 from mechsolve.market.values.table import Table
+from mechsolve.results.convergence import Convergence
 from mechsolve.results.solution import Solution
 from mechsolve.results.summary import grid_notes, passed
 from mechsolve.solving.pipeline import solve
@@ -39,7 +40,7 @@ def converge(
     gap: float = GAP,
     time_limit: float = TIME_LIMIT,
     out: str | Path | None = None,
-) -> dict[str, Any]:
+) -> Convergence:
     """A convergence study on the instance's scheme, or on "cells", "points" or "both".
 
     `order`, `limit` and `error_estimate` are those of the first scheme; `schemes` holds each one's.
@@ -82,7 +83,7 @@ def converge(
         "schemes": verdicts,
         "rows": rows,
     }
-    return save_study(out, "convergence", result, rows)
+    return save_study(out, Convergence(result))
 
 
 def _unless_contradicted(found: dict[str, Any], finest: Solution, truth: float | None) -> dict[str, Any]:

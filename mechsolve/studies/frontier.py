@@ -8,7 +8,6 @@ distance between the two polygons is a proven error.
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from mechsolve.lp.methods.choice import Solver
 from mechsolve.lp.program import Goal
 from mechsolve.market.instance import Instance
 from mechsolve.market.objective import Objective
+from mechsolve.results.frontier import Frontier
 from mechsolve.solving.settings import TIME_LIMIT, Settings, require_instance
 from mechsolve.studies import polygons
 from mechsolve.studies.output import save_study
@@ -35,7 +35,7 @@ def frontier(
     method: str = "auto",
     time_limit: float = TIME_LIMIT,
     out: str | Path | None = None,
-) -> dict[str, Any]:
+) -> Frontier:
     """Both payoff sets as lists of [BS, SS] vertices, to `tolerance` times the greatest total surplus."""
     require_instance(instance)
     if not instance.regime.gatekeeping:
@@ -71,7 +71,7 @@ def frontier(
     ]
     if point := result["bertrand"]:
         rows.append({"set": "bertrand", "buyer_surplus": point[0], "seller_surplus": point[1], "pareto": None})
-    return save_study(out, "frontier", result, rows)
+    return save_study(out, Frontier(result, vertices=rows))
 
 
 def _trace(

@@ -16,6 +16,7 @@ from mechsolve.lp.methods.ties import extreme_optimum
 from mechsolve.lp.program import Goal
 from mechsolve.market.instance import Instance
 from mechsolve.results import summary as summaries
+from mechsolve.results.inspection import Inspection
 from mechsolve.results.solution import Solution
 from mechsolve.studies.verification import SUMMARY_SHAPE
 
@@ -30,7 +31,7 @@ _RECORD_SHAPE = {
 
 def inspect(
     solution: Solution | str | Path, *, seller: str | None = None, family: str | None = None, ranges: bool = True
-) -> dict[str, Any]:
+) -> Inspection:
     """Sizes, constraints with slack and shadow price, pooling, exclusion and residuals of a solution or folder.
 
     A `dual` is what the objective gains per unit by which that one row is relaxed. With `ranges`, the LP is
@@ -64,7 +65,7 @@ def inspect(
         ) from None
     runs = [run for name, rows in types.items() for run in _price_runs(name, rows)]
     custom = "custom_objective" in summary
-    return {
+    result = {
         **{key: summary[key] for key in ("name", "status", "method", "objective", "bound")},
         **{key: saved[key] for key in ("rows", "columns", "residuals")},
         "obedience_cost": None if custom else summary["equivalence"]["gap"],
@@ -73,6 +74,7 @@ def inspect(
         "excluded": [run for run in runs if run["price"] is None],
         "constraints": constraints,
     }
+    return Inspection(result)
 
 
 def _price_runs(seller: str, types: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -1,25 +1,27 @@
-"""Save a study: its result as JSON, its table as CSV, and its figure."""
+"""Save a study: its result as JSON, its main table as CSV, and its figures."""
 
-from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from mechsolve.core.folder import json_bytes, write_folder
 from mechsolve.files.csv_output import csv_bytes
+from mechsolve.results.outlets import report_of
+from mechsolve.results.study import FORMAT, Study
 
-FORMAT = 1
+Result = TypeVar("Result", bound=Study)
 
 
-def save_study(
-    out: str | Path | None, name: str, result: dict[str, Any], rows: Sequence[Mapping[str, Any]], *drawn_from: Any
-) -> dict[str, Any]:
-    """Stamp the result with its format number and, if `out` is given, write NAME.json, .csv, .png and .pdf."""
-    result = {"format": FORMAT, **result}
+def save_study(out: str | Path | None, result: Result) -> Result:
+    """Stamp the result with its format number and, if `out` is given, write TOPIC.json, TOPIC.csv and the figures."""
+    result = type(result)({"format": FORMAT, **result}, **result.extras)
     if out is not None:
-        from mechsolve.report import study_figures
-        from mechsolve.report.canvas import render
-
-        draw: Callable[..., Any] = getattr(study_figures, name)
-        files = {f"{name}.json": json_bytes(result, indent=1), f"{name}.csv": csv_bytes(rows)}
-        write_folder(out, name, files | render(name, draw, result, *drawn_from))
+        files = {f"{result.topic}.json": json_bytes(result, indent=1), f"{result.topic}.csv": csv_bytes(result.table())}
+        write_folder(out, result.topic, files | figure_files(result))
     return result
+
+
+def figure_files(result: Study) -> dict[str, bytes]:
+    """NAME.png and NAME.pdf for each of the result's figures."""
+    from mechsolve.report.saved_figures import render
+
+    return render(report_of(result).FIGURES, result)

@@ -12,6 +12,7 @@ from mechsolve.files.instance import describe
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.market.distributions import Finite
 from mechsolve.market.instance import Instance
+from mechsolve.results.segmentation import Segmentation
 from mechsolve.results.solution import Solution
 from mechsolve.results.summary import PAYOFFS, buyer_prices, outcome, price_distribution
 from mechsolve.solving.pipeline import solve
@@ -29,7 +30,7 @@ def segment(
     gap: float = GAP,
     time_limit: float = TIME_LIMIT,
     out: str | Path | None = None,
-) -> dict[str, Any]:
+) -> Segmentation:
     """Solve a market under its signals and under those of `against` (by default, none).
 
     `neutral` says whether payoffs and every cost type's profit are the same, and `spread` whether the
@@ -83,7 +84,7 @@ def segment(
         for name, own in zip(sides, (fine, coarse), strict=True)
         for row in own.table("transaction_prices")
     ]
-    return save_study(out, "segmentation", result, rows)
+    return save_study(out, Segmentation(result, transaction_prices=rows))
 
 
 def spread_violation(wide: dict[str, Any], narrow: dict[str, Any]) -> float:

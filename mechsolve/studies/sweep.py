@@ -20,10 +20,12 @@ from mechsolve.files import schema
 from mechsolve.files.instance import instance_files, parse_setting, revise
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.market.instance import Instance
+from mechsolve.results.study import FORMAT
 from mechsolve.results.summary import HEADLINE, passed
+from mechsolve.results.sweep import Sweep
 from mechsolve.solving.pipeline import solve
 from mechsolve.solving.settings import TIME_LIMIT, Settings, require_instance
-from mechsolve.studies.output import FORMAT, save_study
+from mechsolve.studies.output import save_study
 from mechsolve.studies.workers import Task, run_tasks
 
 POINTS = "sweep-points"
@@ -41,7 +43,7 @@ def sweep(
     time_limit: float = TIME_LIMIT,
     out: str | Path | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> dict[str, Any]:
+) -> Sweep:
     """Solve at every combination of `vary`, which maps dotted keys to their values.
 
     With `out`, each finished point is kept there, and is reused by a later sweep with the same inputs. With
@@ -86,10 +88,7 @@ def sweep(
     rows = [_plain(point) | _row(outcomes[index]) for index, point in enumerate(points)]
     failed = sum(row["status"] == "failed" for row in rows)
     return save_study(
-        out,
-        "sweep",
-        {"name": instance.name, "varied": list(axes), "reused": reused, "failed": failed, "rows": rows},
-        rows,
+        out, Sweep({"name": instance.name, "varied": list(axes), "reused": reused, "failed": failed, "rows": rows})
     )
 
 

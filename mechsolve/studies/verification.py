@@ -20,6 +20,7 @@ from mechsolve.market.values.base import FOR_PLAYING
 from mechsolve.market.values.copula import Copula
 from mechsolve.market.values.copula_format_1 import CopulaOfFormat1
 from mechsolve.results import summary as summaries
+from mechsolve.results.verification import Verification
 from mechsolve.rule import file as rule_file
 from mechsolve.rule.rule import Rule
 
@@ -40,7 +41,7 @@ SUMMARY_SHAPE = {
 }
 
 
-def verify(folder: str | Path) -> dict[str, Any]:
+def verify(folder: str | Path) -> Verification:
     """Play a saved rule again, and hold the outcome against the saved summary.
 
     `verified` is true if the rule is the one that was saved, its prices are an equilibrium, and the payoffs
@@ -50,6 +51,7 @@ def verify(folder: str | Path) -> dict[str, Any]:
     document = read_json(folder, rule_file.FILE, rule_file.FORMAT)
     digest = saved_json(folder, record.FILE, record.FORMAT, {"rule_sha256": str})["rule_sha256"]
     instance = saved_instance(folder, summary)
+    saved = {key: summary[key] for key in _PAYOFFS}
     try:
         rule = rule_file.from_document(document)
         played = as_saved = replay(rule, instance)
@@ -57,7 +59,10 @@ def verify(folder: str | Path) -> dict[str, Any]:
             as_saved = replay(rule, instance.changed(values=CopulaOfFormat1(copula.own, copula.correlation)))
     except ImpossibleRuleError as error:
         unplayed = {"seller_regret": None, "buyer_regret": None, "verified": False}
-        return {"verified": False, "problems": [error.cause], "equilibrium": unplayed} | dict.fromkeys(_PAYOFFS)
+        return Verification(
+            {"verified": False, "problems": [error.cause], "equilibrium": unplayed} | dict.fromkeys(_PAYOFFS),
+            saved=saved,
+        )
     except InputError as error:
         raise error.at(str(Path(folder) / rule_file.FILE)) from None
 
@@ -75,12 +80,13 @@ def verify(folder: str | Path) -> dict[str, Any]:
         problems.append("the types' prices or trade probabilities differ from the summary's")
     if rule_file.fingerprint(document) != digest:  # also catches changes that no equilibrium price reaches
         problems.append("rule.json has changed since it was saved")
-    return {
+    result = {
         "verified": not problems,
         "problems": problems,
         "equilibrium": summaries.equilibrium(played),
         **payoffs(played),
     }
+    return Verification(result, saved=saved)
 
 
 def saved_partition(rule: Rule, instance: Instance) -> Partition:

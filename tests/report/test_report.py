@@ -8,7 +8,7 @@ from pytest import approx
 
 import mechsolve
 from mechsolve.report import solution_figures
-from mechsolve.report.canvas import render
+from mechsolve.report.saved_figures import render
 from tests.markets import UNIFORM, grid
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "[bold]$\\frac$[/x]", "_x\x1b[2J"]

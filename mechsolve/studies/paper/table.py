@@ -10,7 +10,9 @@ import numpy as np
 from mechsolve.core.errors import MechsolveError
 from mechsolve.core.folder import json_bytes, write_folder
 from mechsolve.files.csv_output import csv_bytes
-from mechsolve.studies.output import FORMAT
+from mechsolve.results.paper import Curves, Paper
+from mechsolve.results.study import FORMAT
+from mechsolve.studies.output import figure_files
 from mechsolve.studies.paper import equivalence, monopoly, rivals, sellers, virtual_costs
 from mechsolve.studies.paper.lab import Row, Unverified, active, midpoints, recommended
 from mechsolve.studies.paper.monopoly import CELLS, Example
@@ -53,18 +55,21 @@ def checks(example: Example) -> list[Check]:
     ]
 
 
-def paper(out: str | Path | None = None) -> dict[str, Any]:
+def paper(out: str | Path | None = None) -> Paper:
     """Recompute the results of Ichihashi and Smolin. With `out`, save the table and redraw their four figures."""
     example = Example()
     claims = [row for check in checks(example) for row in rows_of(check)]
-    result = {"format": FORMAT, "holds": all(claim["holds"] for claim in claims), "claims": claims}
+    curves = _curves(example)
+    result = Paper(
+        {"format": FORMAT, "holds": all(claim["holds"] for claim in claims), "claims": claims}, curves=curves
+    )
     if out is not None:
         files = {
             "claims.json": json_bytes(result, indent=1),
             "claims.csv": csv_bytes(claims),
             "README.md": _markdown(claims),
         }
-        write_folder(out, "paper", files | _figures(example))
+        write_folder(out, "paper", files | (figure_files(result) if curves else {}))
     return result
 
 
@@ -112,14 +117,11 @@ def _markdown(claims: list[dict[str, Any]]) -> bytes:
     return "\n".join([*lines, ""]).encode()
 
 
-def _figures(example: Example) -> dict[str, bytes]:
-    from mechsolve.report import paper_figures as draw
-    from mechsolve.report.canvas import render
-
+def _curves(example: Example) -> Curves | None:
     grid, prices = midpoints(CELLS), np.linspace(0, 1, 601)
     try:
         optimal, myopic = example.solution(1), example.myopic()["sellers"][0]
-        data = draw.Curves(
+        return Curves(
             prices=prices,
             thresholds={
                 key: 1 - recommended(example.solution(*key), grid, prices).mean(axis=0)
@@ -132,10 +134,4 @@ def _figures(example: Example) -> dict[str, bytes]:
             paid={signal: example.quarter_cost_prices(signal) for signal in ("none", "value")},
         )
     except (Unverified, MechsolveError):
-        return {}  # the table says why
-    figures = (draw.algorithm, draw.against_myopic, draw.payoff_set, draw.segmentation)
-    return {
-        name: content
-        for k, figure in enumerate(figures)
-        for name, content in render(f"figure{k + 1}", figure, data).items()
-    }
+        return None  # the table says why

@@ -1,0 +1,101 @@
+"""Figures as files: one look whatever the user's style, and the same bytes each time.
+
+matplotlib keeps its style in process-wide settings, and reads them up to the last byte that it writes. So files
+are drawn in a Python process of their own, and the caller's style, warning filters and random state are neither
+read nor changed. A command owns its process, and draws there.
+"""
+
+import io
+import os
+import pickle
+import random
+import subprocess
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mechsolve.report.canvas import Draw
+
+# The Okabe-Ito colours, which stay distinct for colour-blind readers.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_STYLE = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "font.size": 11,
+    "text.color": "#222222",
+    "axes.titlesize": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": f"cycler(color={_COLOURS})",
+    "legend.frameon": False,
+    "legend.fontsize": 9.5,
+    "lines.linewidth": 1.5,
+    "pdf.fonttype": 42,
+}
+_METADATA = {"png": {"Software": None}, "pdf": dict.fromkeys(("CreationDate", "Creator", "Producer"))}
+_OWN_PROCESS = ContextVar("own_process", default=False)
+_DRAWING = threading.Lock()
+
+
+def render(figures: Mapping[str, "Draw"], result: Any) -> dict[str, bytes]:
+    """NAME.png and NAME.pdf for each figure. The functions and the result must pickle."""
+    return (None if _OWN_PROCESS.get() else _draw_apart(figures, result)) or _draw(figures, result)
+
+
+@contextmanager
+def in_this_process() -> Iterator[None]:
+    """For a caller that shares its process with no one, and would rather not wait for another to start."""
+    token = _OWN_PROCESS.set(True)
+    try:
+        yield
+    finally:
+        _OWN_PROCESS.reset(token)
+
+
+def _draw_apart(figures: Mapping[str, "Draw"], result: Any) -> dict[str, bytes] | None:
+    """None where no process can be started, as in a frozen application."""
+    if not sys.executable or getattr(sys, "frozen", False):
+        return None
+    path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+    try:
+        child = subprocess.run(
+            [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"],
+            input=pickle.dumps((dict(figures), result)),
+            env=os.environ | {"PYTHONPATH": path, "MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"},
+            capture_output=True,
+            check=True,
+        )
+        return pickle.loads(child.stdout)
+    except (OSError, subprocess.CalledProcessError, pickle.UnpicklingError):
+        return None  # a fault in a figure then shows itself here, with its traceback
+
+
+def _serve() -> None:
+    sys.stdout.buffer.write(pickle.dumps(_draw(*pickle.load(sys.stdin.buffer))))
+
+
+def _draw(figures: Mapping[str, "Draw"], result: Any) -> dict[str, bytes]:
+    import matplotlib.style
+
+    from mechsolve.report.canvas import plot
+
+    files = {}
+    with _DRAWING, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Attempting to set identical")
+        state = random.getstate()
+        try:
+            for name, draw in figures.items():
+                figure = plot(draw, result)
+                for kind, metadata in _METADATA.items():
+                    content = io.BytesIO()
+                    figure.savefig(content, format=kind, dpi=150, metadata=metadata)
+                    files[f"{name}.{kind}"] = content.getvalue()
+                    figure.set_layout_engine("none")  # it is laid out now, which is half the work
+        finally:
+            random.setstate(state)
+    return files

@@ -1,0 +1,17 @@
+"""The result of `export`."""
+
+from mechsolve.results.study import Study
+from mechsolve.results.views import Rows
+
+
+class Export(Study):
+    """The file that an LP was written to, and the LP's size. Its table is "size"."""
+
+    topic = "export"
+
+    file: str
+    rows: int
+    columns: int
+
+    def tables(self) -> dict[str, Rows]:
+        return {"size": [dict(self)]}
