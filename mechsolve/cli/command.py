@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from mechsolve.cli.flags import as_flags
 from mechsolve.core.errors import InputError, MechsolveError
 from mechsolve.core.printable import printable
 from mechsolve.report.saved_figures import in_this_process
@@ -59,7 +60,7 @@ class Job:
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key, as in sellers.0.count=3.")
     ] = None
-    method: Annotated[str, Option(metavar="NAME", help="auto, full, decomposed or cvxpy.")] = "auto"
+    method: Annotated[str, Option(metavar="NAME", help="auto, full, decomposed, tails or cvxpy.")] = "auto"
     gap: Annotated[float | None, Option(metavar="SHARE", help="Relative gap at which to stop. [default: 1e-6]")] = None
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each solve. [default: 600]")] = None
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write. [default: results/INSTANCE]")] = None
@@ -75,7 +76,7 @@ class Job:
             changes.setdefault("grid.accuracy", None)  # a grid named here is used as named, whatever the file asks
         instance = load(self.instance, changes)
         for note in instance.notes:
-            warn(f"Note: {note}")
+            warn(f"Note: {as_flags(note)}")
         return instance
 
     @property
@@ -121,10 +122,11 @@ def command(function: Callable[..., Reply | StudyReply]) -> Callable[..., None]:
             raise  # the reader has left, as `head` does, and typer ends quietly
         except (MechsolveError, MemoryError, OSError) as caught:
             error = _explained(caught)
-            warn(f"Error: {error.cause}.")
-            warn(error.remedy)
+            cause, remedy = as_flags(error.cause), as_flags(error.remedy)
+            warn(f"Error: {cause}.")
+            warn(remedy)
             if as_json:
-                print(json.dumps({"error": error.cause, "remedy": error.remedy}))
+                print(json.dumps({"error": cause, "remedy": remedy}))
             raise typer.Exit(error.exit_status) from None
         raise typer.Exit(reply.status)
 
@@ -161,9 +163,9 @@ def _show(reply: Reply | StudyReply, as_json: bool, as_latex: bool) -> None:
         return
     from rich.console import Console
 
-    from mechsolve.report.terminal import as_text, page
+    from mechsolve.report.terminal import as_text, page, reworded
 
-    screen = page(screen, f"Saved in {reply.folder}" if reply.folder else None)
+    screen = page(reworded(screen, as_flags), f"Saved in {reply.folder}" if reply.folder else None)
     if sys.stdout.isatty():
         Console().print(screen)
     else:

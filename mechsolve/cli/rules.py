@@ -1,12 +1,12 @@
 """Commands that play a given rule, or none, in a market."""
 
 import mechsolve
-from mechsolve.cli.command import Job, Reply, command, exit_status, pair_of_names, progress
+from mechsolve.cli.command import Job, StudyReply, command, exit_status, pair_of_names, progress
 from mechsolve.cli.markets import Merge
 
 
 @command
-def bertrand(job: Job, merge: Merge = None) -> Reply:
+def bertrand(job: Job, merge: Merge = None) -> StudyReply:
     """Compare the optimal algorithm with the market that has none."""
     instance = job.load()
     with progress("competing"):
@@ -17,6 +17,5 @@ def bertrand(job: Job, merge: Merge = None) -> Reply:
     status = exit_status([own["algorithm"] for own in markets])
     if not all(own["verified"] for own in markets):
         status = 3 if any(own["timed_out"] for own in markets) else 1
-    from mechsolve.report import studies as screens
 
-    return Reply(result, screens.bertrand, status, job.folder)
+    return StudyReply(result, status, job.folder)

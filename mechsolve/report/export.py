@@ -8,7 +8,7 @@ from mechsolve.results.export import Export
 
 
 def screen(result: Export) -> Group:
-    return page(f"Wrote {result.file}: {result.rows:,} rows and {result.columns:,} columns.")
+    return page(f"Wrote {result.file}: {result.rows:,} rows and {result.columns:,} columns, to {result.objective}.")
 
 
 def draw(canvas: Canvas, result: Export) -> None:

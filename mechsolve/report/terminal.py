@@ -1,7 +1,7 @@
 """Pieces of terminal output. All text goes through `plain`, so that no name can act as markup or a control code."""
 
 import io
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from rich.console import Console, Group, RenderableType
@@ -52,7 +52,7 @@ def table_of(rows: Sequence[Mapping[str, Any]]) -> Table:
 
 
 def capped(
-    header: list[str], rows: list[Any], left: int, more: str = "use --json, or a filter", most: int = _MOST_ROWS
+    header: list[str], rows: list[Any], left: int, more: str = "the result has them all", most: int = _MOST_ROWS
 ) -> list[Any]:
     """A table of the first rows, and a line on where to find the rest."""
     return [table(header, rows[:most], left), f"and {len(rows) - most} more; {more}" if len(rows) > most else None]
@@ -90,6 +90,16 @@ def pieces(screen: Any) -> Iterator[Text | Table]:
             yield from pieces(part)
     else:
         yield plain(screen) if isinstance(screen, str) else screen
+
+
+def reworded(screen: Any, change: Callable[[str], str]) -> Group:
+    """The screen with each sentence changed. Its title and tables, which hold the user's names, stay."""
+    return Group(
+        *(
+            Text(change(piece.plain), piece.style) if isinstance(piece, Text) and piece.style != TITLE else piece
+            for piece in pieces(screen)
+        )
+    )
 
 
 def cells(shown: Table) -> tuple[list[str], list[tuple[str, ...]]]:

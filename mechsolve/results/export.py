@@ -12,6 +12,8 @@ class Export(Study):
     file: str
     rows: int
     columns: int
+    objective: str
+    notes: list[str]
 
     def tables(self) -> dict[str, Rows]:
-        return {"size": [dict(self)]}
+        return {"size": [{key: self[key] for key in ("file", "rows", "columns", "objective")}]}

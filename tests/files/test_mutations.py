@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import mechsolve
 from mechsolve.files.instance import bundled, starter
+from mechsolve.report.inspection import screen
 from tests.files.test_shapes import LONG, SHAPE
 from tests.files.test_table import SAME
 

@@ -8,6 +8,7 @@ from pytest import approx
 
 import mechsolve
 from mechsolve.report import solution_figures
+from mechsolve.report.canvas import plot
 from mechsolve.report.saved_figures import render
 from tests.markets import UNIFORM, grid
 
@@ -46,9 +47,9 @@ def test_names_stay_text_in_the_terminal(solution, cli):
 
 def test_names_stay_text_in_figures(solution):
     view = solution_figures.View(solution.to_dict(), solution.table("constraints"), solution.rule, solution.grid)
-    labels = {text.get_text() for text in solution_figures.demand(view).findobj(Text)}
+    labels = {text.get_text() for text in plot(solution_figures.demand, view).findobj(Text)}
     assert {"=1+1", NAMES[0], "[bold]\\$\\frac\\$[/x]", " _x\\x1b[2J"} <= labels
-    assert render("a", solution_figures.demand, view) == render("a", solution_figures.demand, view)
+    assert render({"a": solution_figures.demand}, view) == render({"a": solution_figures.demand}, view)
 
 
 @pytest.mark.parametrize("name", ["no_gate", "noisy_signal", "segmented", "seller_optimal", "known_costs"])
