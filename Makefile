@@ -7,7 +7,7 @@ ARGS ?=
 GRIDS ?= 20,40,80,160
 
 .DEFAULT_GOAL := uniform
-.PHONY: install test lint instances paper thickness merger figures bench wheel help clean $(INSTANCES)
+.PHONY: install test lint instances paper thickness merger figures bench wheel lowest help clean $(INSTANCES)
 
 ## make                    solve the paper's uniform example
 ## make install            build .venv; other targets do this when needed
@@ -83,6 +83,10 @@ bench: install
 ## make wheel              build the wheel, and try it in a new environment
 wheel: install
 	bash .ci/check-wheel
+
+## make lowest             test with the lowest declared versions of the dependencies
+lowest: install
+	PYTHON=$(BIN)/python bash .ci/check-lowest $(ARGS)
 
 ## make help               this list
 help:
