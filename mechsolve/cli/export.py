@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mechsolve
-from mechsolve.cli.command import Job, Reply, command, warn
+from mechsolve.cli.command import Job, StudyReply, command, warn
 from mechsolve.cli.flags import as_flags
 
 
@@ -18,13 +18,11 @@ def export(
     minimise: Annotated[
         bool, Option("--minimise", "--minimize", help="Minimise -W, as CBC and GLPK need of an .mps file.")
     ] = False,
-) -> Reply:
+) -> StudyReply:
     """Write the full LP, with readable names, for another solver."""
     written = mechsolve.export(
         job.load(), job.out / file if job.out else file, obedience=not mechanism, minimise=minimise
     )
     for note in written["notes"]:
         warn(f"Warning: {as_flags(note)}")
-    return Reply(
-        written, lambda data: "Wrote {file}: {rows:,} rows and {columns:,} columns, to {objective}.".format(**data)
-    )
+    return StudyReply(written)

@@ -1,7 +1,6 @@
 """Write the full LP for another solver."""
 
 from pathlib import Path
-from typing import Any
 
 from mechsolve.core.errors import InputError
 from mechsolve.core.folder import write_file
@@ -9,6 +8,7 @@ from mechsolve.grid.discretise import discretise
 from mechsolve.lp.export import export_bytes
 from mechsolve.lp.program import Goal
 from mechsolve.market.instance import Instance
+from mechsolve.results.export import Export
 from mechsolve.solving.settings import require_instance
 
 _SENSE = (
@@ -17,7 +17,7 @@ _SENSE = (
 )
 
 
-def export(instance: Instance, file: str | Path, *, obedience: bool = True, minimise: bool = False) -> dict[str, Any]:
+def export(instance: Instance, file: str | Path, *, obedience: bool = True, minimise: bool = False) -> Export:
     """Write the full LP for another solver, in the instance's own money.
 
     Args:
@@ -45,4 +45,4 @@ def export(instance: Instance, file: str | Path, *, obedience: bool = True, mini
     write_file(path, content)
     notes = [_SENSE] if path.suffix.lower() == ".mps" and not minimise else []
     objective = "minimise -W" if minimise else "maximise W"
-    return {"file": str(path), "rows": rows, "columns": columns, "objective": objective, "notes": notes}
+    return Export({"file": str(path), "rows": rows, "columns": columns, "objective": objective, "notes": notes})
