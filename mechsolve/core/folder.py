@@ -31,7 +31,7 @@ def write_folder(folder: str | Path, owner: str, files: Mapping[str, bytes]) -> 
     try:
         _write(Path(os.path.realpath(folder)), owner, files)
     except OSError as error:
-        remedy = "Earlier results are untouched. Free some space, or choose another folder with --out."
+        remedy = "Earlier results are untouched. Free some space, or choose another folder with `out`."
         raise InputError(f"cannot write to {folder}: {error.strerror or error}", remedy) from None
     return Path(folder)
 
@@ -96,7 +96,7 @@ def _write(target: Path, owner: str, files: Mapping[str, bytes]) -> None:
     ours |= {MANIFEST} if owners else set()
     for name in [*files, MANIFEST]:
         if name not in ours and os.path.lexists(target / name):
-            raise InputError(f"{target / name} was not written by mechsolve", "Move it, or choose another --out.")
+            raise InputError(f"{target / name} was not written by mechsolve", "Move it, or choose another `out`.")
     for name, digest in owners.get(owner, {}).items():
         _keep_if_edited(target / name, digest)
     owners = dict(sorted((owners | {owner: {name: _digest(files[name]) for name in sorted(files)}}).items()))

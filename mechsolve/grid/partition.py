@@ -30,6 +30,7 @@ class Cut:
 @dataclass(frozen=True, eq=False)
 class Partition:
     cuts: tuple[Cut, ...]  # one per seller
+    refined: bool = False  # whether it was placed by solving, and not by the grid settings
 
     @property
     def value_edges(self) -> list[Floats]:

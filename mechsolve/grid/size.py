@@ -31,6 +31,9 @@ def score_counts(instance: Instance) -> list[int]:
 def require_modest(instance: Instance) -> None:
     require_types(sum(_cost_cells(instance, seller.cost) for seller in instance.sellers))
     joint = len(instance.sellers) == 1 or instance.values.one_axis
+    smooth = all(axis is not None and axis.has_density for axis in instance.values.axes)
+    if not joint and smooth and not instance.segmented and (instance.alpha or 0) >= 1:
+        return  # these scores go on a lattice, and are never compared one by one
     require_scores(score_counts(instance), _value_cells(instance, instance.values.axes[0]) if joint else 1)
 
 

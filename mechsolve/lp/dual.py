@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mechsolve.core.arrays import Floats
+from mechsolve.lp.ironing import iron
+from mechsolve.lp.lattice import LatticePricer, on_lattice
 from mechsolve.lp.pricing import Pricer
 from mechsolve.lp.program import Goal, Program
 
@@ -28,10 +30,12 @@ class DualPoint:
 class Lagrangian:
     def __init__(self, program: Program) -> None:
         self.program = program
-        self._pricer = Pricer(program.grid, program.types)
+        self._pricer = (LatticePricer if program.grid.resolution else Pricer)(program.grid, program.types)
         self._recent: dict[bytes, Column] = {}
 
     def column(self, intercepts: Floats, slopes: Floats) -> Column:
+        if self.program.grid.resolution:
+            intercepts = on_lattice(intercepts, self.program.grid.resolution)
         key = intercepts.tobytes() + slopes.tobytes()
         if key not in self._recent:  # the LPs with and without obedience start from the same rules
             if len(self._recent) > 3:
@@ -60,21 +64,6 @@ class Lagrangian:
         rent = t.high - t.mean + np.diff(t.high, prepend=0.0) * cheaper / t.cost_mass
         virtual = rent_weight * (t.mean + rent) - program.trade_gains(goal)
         by_group = zip(t.split(virtual), t.split(t.cost_mass), strict=True)
-        ironed = t.join([np.tile(_iron(costs[0], masses[0]), len(costs)) for costs, masses in by_group])
+        ironed = t.join([np.tile(iron(costs[0], masses[0]), len(costs)) for costs, masses in by_group])
         y[program.span["monotonicity"]] = t.sum_cheaper(t.mass * (virtual - ironed))[~t.is_dearest]
         return self.column(-ironed, np.full(t.count, buyer + levy)), y
-
-
-def _iron(costs: Floats, masses: Floats) -> Floats:
-    """The closest nondecreasing sequence, by pooling adjacent violators."""
-    if (np.diff(costs) >= 0).all():
-        return costs
-    pools: list[tuple[float, float, int]] = []
-    for cost, mass in zip(costs.tolist(), masses.tolist(), strict=True):
-        size = 1
-        while pools and pools[-1][0] > cost:
-            last_cost, last_mass, last_size = pools.pop()
-            cost = (cost * mass + last_cost * last_mass) / (mass + last_mass)
-            mass, size = mass + last_mass, size + last_size
-        pools.append((cost, mass, size))
-    return np.repeat([cost for cost, _, _ in pools], [size for _, _, size in pools])

@@ -64,8 +64,8 @@ class Finite(Distribution):
     def __init__(self, points: ArrayLike, weights: ArrayLike | None = None, observed: bool = False) -> None:
         distinct, labels = np.unique(np.asarray(points, dtype=float), return_inverse=True)
         masses = sum_by(labels, np.ones(len(labels)) if weights is None else np.asarray(weights, dtype=float))
-        self.atoms, self._weights = distinct[masses > 0], masses[masses > 0]
-        self.atom_masses = self._weights / self._weights.sum()
+        self.atoms, self.weights = distinct[masses > 0], masses[masses > 0]
+        self.atom_masses = self.weights / self.weights.sum()
         self.low, self.high = float(self.atoms[0]), float(self.atoms[-1])
         self.observed = observed
         self._tail = np.append(np.cumsum(self.atom_masses[::-1])[::-1], 0.0)
@@ -80,7 +80,7 @@ class Finite(Distribution):
         if len(self.atoms) == 1:
             return self.low
         if self.observed:
-            return {"observations": self.atoms.tolist(), "weights": self._weights.tolist()}
+            return {"observations": self.atoms.tolist(), "weights": self.weights.tolist()}
         return {"points": self.atoms.tolist(), "probs": self.atom_masses.tolist()}
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mechsolve.core import tolerances
-from mechsolve.core.arrays import Floats
+from mechsolve.core.arrays import Floats, Ints
 from mechsolve.market.cells import Cells, cut_along
 from mechsolve.market.distributions import Distribution
 
@@ -42,9 +42,20 @@ def even_edges(distribution: Distribution, count: int, pins: ArrayLike = (), spa
 
 def following_edges(distribution: Distribution, count: int, tail: float = 0.0) -> Floats:
     """Equal steps in ∫ √density, which follow peaks and tails alike, but for a share `tail` at each end."""
-    skeleton = distribution.skeleton
     marks = _marks(distribution, tail)
-    return np.interp(np.linspace(0, marks[-1], count + 1), marks, skeleton.knots)
+    return np.interp(np.linspace(0, marks[-1], count + 1), marks, distribution.skeleton.knots)
+
+
+def subdivided(distribution: Distribution, edges: Floats, pieces: Ints, least: int = 0) -> Floats:
+    """Each stretch between the edges in so many `pieces`, or in its share of `least`, following the density."""
+    knots, marks = distribution.skeleton.knots, _marks(distribution, 0.0)
+    at = np.interp(edges, knots, marks)
+    lengths = np.diff(at)
+    pieces = np.maximum(pieces, np.rint(least * lengths / (lengths.sum() or 1)).astype(int))
+    extra = np.where(lengths > 0, pieces - 1, 0)
+    stretch = np.repeat(np.arange(len(extra)), extra)
+    step = np.arange(len(stretch)) - (np.cumsum(extra) - extra)[stretch] + 1
+    return np.union1d(edges, np.interp(at[stretch] + lengths[stretch] * step / pieces[stretch], marks, knots))
 
 
 def _marks(distribution: Distribution, tail: float) -> Floats:

@@ -1,10 +1,13 @@
 """A solution's summary in words and tables, for the terminal and for HTML."""
 
+import itertools
+import math
 from collections.abc import Iterator
 from typing import Any
 
 from rich.console import Group
 
+from mechsolve.core import tolerances
 from mechsolve.market.objective import Objective
 from mechsolve.report.terminal import amount, page, plain, table, verdict
 
@@ -14,20 +17,23 @@ PAYOFF_LABELS = {
     "objective": "objective W",
     "buyer_surplus": "buyer surplus",
     "seller_surplus": "seller surplus",
+    "platform_revenue": "platform revenue",
     "total_surplus": "total surplus",
     "trade_probability": "trade probability",
 }
 _MOST_SELLERS = 10
 _UNFINISHED = {
     "time_limit": "Stopped before the gap closed: this is the best rule so far, with a gap of {gap:.2g}.",
+    "stalled": "The solver stopped improving: this is the best rule so far, with a gap of {gap:.2g}.",
     "inaccurate": "The solver missed its tolerances, so this rule may fall slightly short of the best.",
 }
 _FINDINGS = {
     "equivalent": "The algorithm does as well as the best direct mechanism.",
-    "wedge": "Algorithms fall short of mechanisms by {gap} on this grid: this objective makes obedience bind.",
+    "wedge": "Algorithms fall short of mechanisms by {gap}: this objective makes obedience bind.",
     "grid": "Obedience costs {gap} on these cells. That is grid error, and vanishes on finer ones.",
     "no_gate": "Algorithms fall short of mechanisms by {gap}, because the buyer can buy unrecommended.",
     "custom": "With your constraints and objective, W is {gap} below the best mechanism's without them.",
+    "undetermined": "The bounds cannot tell whether algorithms do as well as mechanisms.",
     "unfinished": "The solver's gap is still too wide to compare algorithms with mechanisms.",
     "conversion_failed": "FAILED: the played rule does not attain the LP's value.",
     "theorem_failed": "FAILED: algorithms fall short of mechanisms by {gap}, where Theorem 1 allows no gap.",
@@ -36,7 +42,7 @@ _FINDINGS = {
 
 def heading(summary: Summary) -> str:
     count, grid = len(summary["sellers"]), summary["grid"]
-    size = f"{grid['costs']} x {grid['values']} {grid['scheme']}"
+    size = f"{grid['costs']} x {grid['values']} {grid['scheme']}" + " (refined)" * grid["refined"]
     objective = Objective(**summary["weights"], commission=summary["commission"])
     return f"{count} seller{'s' * (count > 1)}, {objective}, {size}, method {summary['method']}"
 
@@ -46,7 +52,31 @@ def payoff_rows(summary: Summary) -> list[tuple[str, str]]:
     return [
         (label, amount(summary[key], 1 if key == "trade_probability" else scale))
         for key, label in PAYOFF_LABELS.items()
+        if key != "platform_revenue" or summary["commission"]
     ]
+
+
+def bracket_ends(optimum: dict[str, Any]) -> tuple[str, str]:
+    """The ends to two digits of their distance, rounded outwards so that the printed bracket still holds."""
+    lower, upper = optimum["lower"], optimum["upper"]
+    size = max(abs(lower), abs(upper))
+    if upper - lower <= tolerances.CLOSED_BRACKET * size or size < tolerances.NOISE:
+        return (amount(lower + 0.0, 10.0, 9),) * 2
+    places = max(1 - math.floor(math.log10(upper - lower)), 2 - math.floor(math.log10(size)))
+    ends = math.floor(lower * 10.0**places), math.ceil(upper * 10.0**places)
+    low, high = (f"{end / 10.0**places:,.{max(places, 0)}f}" for end in ends)
+    return low, high
+
+
+def bracket_sentence(summary: Summary) -> tuple[bool, str]:
+    """What is known of the market as written, and whether it is good news."""
+    optimum, (low, high) = summary["optimum"], bracket_ends(summary["optimum"])
+    if low == high:
+        return True, f"The best algorithm for this market attains W = {low}."
+    share = (optimum["upper"] - optimum["lower"]) / max(abs(optimum["upper"]), abs(optimum["lower"]))
+    missed = "" if optimum["accuracy_met"] else f" That MISSES the accuracy of {summary['grid']['accuracy']:g}."
+    sentence = f"The best algorithm for this market attains W between {low} and {high} (relative width {share:.2g})."
+    return optimum["accuracy_met"] and share <= tolerances.DEFAULT_ACCURACY, sentence + missed
 
 
 def equivalence_rows(summary: Summary) -> list[tuple[str, str]]:
@@ -54,7 +84,7 @@ def equivalence_rows(summary: Summary) -> list[tuple[str, str]]:
     if "custom_objective" in summary:
         labels["algorithm"] = "your algorithm"
     amounts = [(label, summary["equivalence"][key]) for key, label in labels.items()] + [
-        ("proven bound", summary["bound"])
+        ("grid's bound", summary["bound"])
     ]
     return [(label, amount(value, summary["money_scale"], 9)) for label, value in amounts]
 
@@ -67,7 +97,14 @@ def seller_rows(summary: Summary) -> list[tuple[str, ...]]:
     for seller in summary["sellers"]:
         active = [row for row in seller["types"] if row["price"] is not None]
         prices = span(min(row["price"] for row in active), max(row["price"] for row in active)) if active else "-"
-        costs = span(min(row["low"] for row in active), max(row["high"] for row in active)) if active else "none"
+        costs = (
+            span(
+                min(-math.inf if row["low"] is None else row["low"] for row in active),
+                max(row["high"] for row in active),
+            )
+            if active
+            else "none"
+        )
         rows.append(
             (
                 seller["name"],
@@ -92,14 +129,19 @@ def verdicts(summary: Summary) -> list[tuple[bool, str]]:
     equivalence, equilibrium = summary["equivalence"], summary["equilibrium"]
     lines = [(False, _UNFINISHED[summary["status"]].format(**summary))] if summary["status"] in _UNFINISHED else []
     lines.append((equilibrium["verified"], equilibrium_verdict(equilibrium)))
-    gap, least = equivalence["gap"], equivalence["mechanism"] - summary["bound"]
-    unsure = 0 < least < 0.99 * gap and "custom_objective" not in summary  # the rest may be the solver's gap
-    finding = _FINDINGS[equivalence["finding"]].format(gap=f"{least:.3g} to " * unsure + amount(gap, digits=3))
+    gap = amount(equivalence["gap"], digits=3)
+    if equivalence["finding"] in ("wedge", "no_gate"):
+        least = equivalence["mechanism_floor"] - summary["optimum"]["upper"]
+        gap = gap if least >= 0.99 * equivalence["gap"] else f"at least {amount(least, digits=3)}"
+    finding = _FINDINGS[equivalence["finding"]].format(gap=gap)
     lines.append((not finding.startswith("FAILED"), finding))
-    return lines + [(True, remark) for remark in _remarks(summary)]
+    return lines + [(not remark.startswith("FAILED"), remark) for remark in _remarks(summary)]
 
 
 def _remarks(summary: Summary) -> Iterator[str]:
+    errors = [summary["optimum"][f"{side}_surplus_error"] for side in ("buyer", "seller")]
+    if "custom_objective" not in summary and max(errors) > tolerances.REGRET * summary["money_scale"]:
+        yield f"BS and SS are within about {errors[0]:.1g} and {errors[1]:.1g} of the best algorithm's."
     if "custom_objective" in summary:
         yield f"Your objective attains {amount(summary['custom_objective'])}; W keeps the instance's weights."
     elif summary["weights"]["buyer"] == summary["weights"]["seller"] > 0:
@@ -109,8 +151,10 @@ def _remarks(summary: Summary) -> Iterator[str]:
         misses = "in {allocation_error:.2g} of states, and prices from the formula by up to {price_error:.2g}"
         if theory["agrees"]:
             yield f"Trades follow {rule}, and prices the paper's formula."
+        elif theory["required"]:
+            yield f"FAILED: trades differ from {rule} {misses.format(**theory)}."
         else:
-            yield f"Trades differ from {rule} {misses.format(**theory)}."
+            yield f"Up to the error of these cells, trades follow {rule}: all but {theory['allocation_error']:.1g}."
     if gate := summary.get("gatekeeping"):
         condition = {True: "holds", False: "fails", None: "does not apply"}[gate["sufficient_condition"]]
         cost = f"{amount(gate['cost'], 1e3 * summary['money_scale'])} of {amount(gate['with_gate'])}"
@@ -123,9 +167,9 @@ def _remarks(summary: Summary) -> Iterator[str]:
 def screen(summary: Summary) -> Group:
     sellers = seller_rows(summary)
     hidden = len(sellers) - _MOST_SELLERS
-    side_by_side = zip(payoff_rows(summary), [*equivalence_rows(summary), ("", "")], strict=True)
+    side_by_side = itertools.zip_longest(payoff_rows(summary), equivalence_rows(summary), fillvalue=("", ""))
     return page(
-        [plain(summary["name"], "bold"), heading(summary)],
+        [plain(summary["name"], "bold"), heading(summary), verdict(*bracket_sentence(summary))],
         table([""] * 4, [(*left, "    " + right[0], right[1]) for left, right in side_by_side], left=4),
         table(
             ["", "before the merger", "after"],

@@ -13,6 +13,7 @@ from mechsolve.lp import record
 from mechsolve.market.instance import Instance
 from mechsolve.results import outlets
 from mechsolve.results import summary as summaries
+from mechsolve.results.optimum import Bracket
 from mechsolve.rule.rule import Rule
 
 _TYPE_COLUMNS = {
@@ -38,6 +39,7 @@ class Solution:
     total_surplus: float
     trade_probability: float
     verified: bool
+    optimum: Bracket
     summary: dict[str, Any]
     grid: Grid
     play: Play

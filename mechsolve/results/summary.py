@@ -13,6 +13,8 @@ from mechsolve.game.play import Play, SellerPlay
 from mechsolve.grid.model import Grid
 from mechsolve.grid.seller import SellerGrid
 from mechsolve.market.instance import Instance
+from mechsolve.results.notes import accuracy_notes, data_notes
+from mechsolve.results.optimum import Bracket
 from mechsolve.theory import virtual
 from mechsolve.theory.gate import sufficient_condition
 
@@ -24,43 +26,56 @@ HEADLINE = ("status", "method", "bound", *PAYOFFS)
 
 @dataclass(frozen=True)
 class Optima:
-    """What the LPs found, in the user's units."""
+    """What the LPs found, in the user's units. All but `bracket` and `mechanism_floor` speak of the grid."""
 
     method: str
-    converged: bool
+    status: str
     algorithm: float
     bound: float
     mechanism: float
     mechanism_bound: float
+    mechanism_floor: float  # what some mechanism attains in the market itself
+    bracket: Bracket
+    relaxed: bool  # whether signals keep the bracket open
+    obstacle: str | None  # why refining stopped short
     with_gate: float | None = None
     custom: float | None = None  # the value of a researcher's own objective
-    accurate: bool = True  # whether her solver met its tolerances
+
+    @property
+    def converged(self) -> bool:
+        return self.status in ("optimal", "inaccurate")
 
 
 def summarise(instance: Instance, grid: Grid, optima: Optima, played: Play) -> dict[str, Any]:
+    total = played.buyer_surplus + played.seller_surplus + played.platform_revenue
     summary = {
         "format": FORMAT,
         "version": __version__,
         "name": instance.name,
-        "status": ("optimal" if optima.accurate else "inaccurate") if optima.converged else "time_limit",
+        "status": optima.status,
         "method": optima.method,
         "weights": instance.objective.weights,
-        "grid": {"costs": instance.grid.costs, "values": instance.grid.values, "scheme": instance.grid.scheme},
+        "grid": _cells(instance, grid),
         "money_scale": grid.money.scale,
         "objective": optima.algorithm,
+        "optimum": asdict(optima.bracket),
         "bound": optima.bound,
         "gap": (optima.bound - optima.algorithm)
         / max(abs(optima.bound), tolerances.LEAST_SCALE * grid.money.scale * instance.objective.size),
         "buyer_surplus": played.buyer_surplus,
         "seller_surplus": played.seller_surplus,
-        "total_surplus": played.buyer_surplus + played.seller_surplus + played.platform_revenue,
+        "total_surplus": total,
         "platform_revenue": played.platform_revenue,
         "commission": instance.commission,
         "trade_probability": played.trade_probability,
         "equivalence": _equivalence(instance, grid, optima, played),
         "equilibrium": equilibrium(played),
-        "theory": _theory(instance, grid, played) if optima.custom is None else None,
-        "notes": [*instance.notes, *grid_notes(instance, grid), *_rule_notes(instance, optima)],
+        "theory": _theory(instance, grid, optima, played) if optima.custom is None else None,
+        "notes": [
+            *instance.notes,
+            *accuracy_notes(instance, grid, optima.bracket, total, optima.relaxed, optima.obstacle),
+            *data_notes(instance, optima.method),
+        ],
         "sellers": [_seller(*pair) for pair in zip(grid.sellers, played.sellers, strict=True)],
     }
     if optima.with_gate is not None:
@@ -74,6 +89,25 @@ def summarise(instance: Instance, grid: Grid, optima: Optima, played: Play) -> d
     if instance.segmented:
         summary["transaction_prices"] = price_distribution(*buyer_prices(grid, played))
     return summary
+
+
+def _cells(instance: Instance, grid: Grid) -> dict[str, Any]:
+    """The counts as named; or if cells were placed anew, the most that any seller has."""
+    settings = instance.grid
+    stated = {
+        "costs": settings.costs,
+        "values": settings.values,
+        "scheme": settings.scheme,
+        "accuracy": settings.accuracy,
+    }
+    if not grid.partition.refined:
+        return stated | {"refined": False}
+    values = max(len(seller.value_cells) if seller.value_cells else 0 for seller in grid.sellers)
+    return stated | {
+        "costs": max(len(s.costs) for s in grid.sellers),
+        "values": values or settings.values,
+        "refined": True,
+    }
 
 
 def equilibrium(played: Play) -> dict[str, Any]:
@@ -112,19 +146,29 @@ def _equivalence(instance: Instance, grid: Grid, optima: Optima, played: Play) -
     gap = optima.mechanism - optima.algorithm
     unresolved = (optima.bound - optima.algorithm) * (optima.converged and optima.custom is None)
     converted = abs(value - optima.algorithm) <= tolerance
+    # A gap between grids says nothing of the market until a floor for one side passes the ceiling of the other.
+    ceiling = optima.bracket.upper + tolerance
+    ours = grid.partition.refined or instance.grid.accuracy is not None
     if not converted:
         finding = "conversion_failed"
     elif not optima.converged:
         finding = "unfinished"
-    elif gap <= tolerance + unresolved:
-        finding = "equivalent" if gap <= tolerance + tolerances.EQUIVALENCE * abs(optima.bound) else "unfinished"
+    elif gap <= tolerance + unresolved and gap <= tolerance + tolerances.EQUIVALENCE * abs(optima.bound):
+        closed = instance.alpha is not None or optima.bracket.is_within(
+            tolerances.DEFAULT_ACCURACY, grid.money.scale * objective.size
+        )
+        finding = "equivalent" if closed or optima.custom is not None else "undetermined"
+    elif gap <= tolerance + unresolved and not ours:
+        finding = "unfinished"
     elif optima.custom is not None:
         finding = "custom"
+    elif instance.alpha is None and optima.mechanism_floor <= ceiling:
+        finding = "undetermined"
     elif optima.with_gate is not None and optima.with_gate - optima.algorithm > tolerance + unresolved:
         finding = "no_gate"
-    elif objective.alpha is None:
+    elif instance.alpha is None:
         finding = "wedge"
-    elif objective.alpha < 1 and any((s.costs.low < s.costs.high).any() for s in grid.sellers):
+    elif instance.alpha < 1 and any((s.costs.low < s.costs.high).any() for s in grid.sellers):
         finding = "grid"
     else:
         finding = "theorem_failed"
@@ -136,35 +180,22 @@ def _equivalence(instance: Instance, grid: Grid, optima: Optima, played: Play) -
         "holds": finding == "equivalent",
         "finding": finding,
         "mechanism_bound": optima.mechanism_bound,
+        "mechanism_floor": optima.mechanism_floor,
         "tolerance": tolerance + unresolved,
     }
 
 
-def _theory(instance: Instance, grid: Grid, played: Play) -> dict[str, Any] | None:
-    alpha = instance.objective.alpha
-    if alpha is None or not instance.regime.gatekeeping:
+def _theory(instance: Instance, grid: Grid, optima: Optima, played: Play) -> dict[str, Any] | None:
+    if (alpha := instance.alpha) is None:
         return None
-    return asdict(virtual.compare(grid, alpha, [s.trade for s in played.sellers], [s.price for s in played.sellers]))
-
-
-def grid_notes(instance: Instance, grid: Grid) -> list[str]:
-    """A warning if a grid that should be fine puts most of a distribution in one cell."""
-    for seller, axis, own in zip(instance.sellers, instance.values.axes, grid.sellers, strict=True):
-        for what, count, cells, law in (
-            ("cost", instance.grid.costs, own.costs, seller.cost),
-            ("value", instance.grid.values, own.value_cells, axis),
-        ):
-            if cells and law and count >= 10 and cells.mass[~np.isin(cells.mean, law.atoms)].max(initial=0) > 0.5:
-                advice = 'Narrow its bounds, or set grid.spacing = "mass".'
-                return [f"One cell holds most of {own.name}'s {what}, so the grid error may be large. {advice}"]
-    return []
-
-
-def _rule_notes(instance: Instance, optima: Optima) -> list[str]:
-    if instance.buyers is None or len(instance.buyers.rows) < 10 or optima.method == "decomposed":
-        return []
-    remedy = " For a rule that scores her own values, use --method decomposed." * instance.regime.gatekeeping
-    return [f"A buyer who is not in the table gets the advice of its nearest row.{remedy}"]
+    found = virtual.compare(grid, alpha, [s.trade for s in played.sellers], [s.price for s in played.sellers])
+    # The theorem binds the grid's exact optimum where obedience is free. On cells with α < 1 it need not be.
+    free = alpha >= 1 or not any((s.costs.low < s.costs.high).any() for s in grid.sellers)
+    exact = (
+        optima.converged
+        and optima.bound - optima.algorithm <= tolerances.EXACT_GAP * grid.money.scale * instance.objective.size
+    )
+    return asdict(found) | {"required": free and exact}
 
 
 def finite_or_none(amounts: Floats) -> list[float | None]:
@@ -196,10 +227,12 @@ def _seller(seller: SellerGrid, own: SellerPlay) -> dict[str, Any]:
 
 def outcome(summary: dict[str, Any]) -> dict[str, Any]:
     """What a comparison needs of one solve: its status, its payoffs, and whether its checks passed."""
-    return {key: summary[key] for key in ("status", *PAYOFFS)} | {"verified": passed(summary)}
+    return {key: summary[key] for key in ("status", *PAYOFFS, "optimum")} | {"verified": passed(summary)}
 
 
 def passed(summary: dict[str, Any]) -> bool:
     """Whether every check came out true. A gap that the theory allows is a finding, not a failure."""
     failed = summary["equivalence"]["finding"] in ("conversion_failed", "theorem_failed")
-    return summary["equilibrium"]["verified"] and not failed
+    theory = summary["theory"]
+    departs = theory is not None and theory["required"] and not theory["agrees"]
+    return summary["equilibrium"]["verified"] and not failed and not departs

@@ -12,7 +12,6 @@ from mechsolve.core.errors import InputError, suggest
 from mechsolve.grid.discretise import discretise
 from mechsolve.lp.answer import Stopping
 from mechsolve.lp.dual import Lagrangian
-from mechsolve.lp.methods.choice import Solver
 from mechsolve.lp.methods.full import objective_scale, require_small
 from mechsolve.lp.methods.paper_model import PaperModel, run
 from mechsolve.lp.program import Goal, Program
@@ -20,7 +19,8 @@ from mechsolve.lp.tails import as_upper_tails
 from mechsolve.market.instance import Instance
 from mechsolve.results.solution import Solution
 from mechsolve.rule.prices import Payments
-from mechsolve.solving.pipeline import finish, optima_of
+from mechsolve.solving.pipeline import Custom
+from mechsolve.solving.pipeline import run as run_pipeline
 from mechsolve.solving.settings import Settings, require_instance
 
 
@@ -89,15 +89,11 @@ class Model:
         answer = self._model.answer(Lagrangian(program), goal, Stopping(), np.zeros(program.row_count))
         if not grid.regime.gatekeeping:
             answer = as_upper_tails(program, goal, answer)
-        # The problem without additions supplies the ceiling.
-        plain, stopping = Solver(self._symmetric, "auto", instance.objective), Settings().stopping()
-        mechanism = plain.solve(Goal(instance.objective, obedience=False), stopping)
         prices = self._model.multipliers(program, goal) / (scale * grid.money.scale * goal.objective.size)
-        answer = replace(answer, bound=plain.solve(goal, stopping).bound, multipliers=prices, converged=True)
-        optima = replace(optima_of(instance, grid, "cvxpy", answer, mechanism), custom=attained, accurate=accurate)
         payments = Payments(
             lowest_rents=False,
             keep_idle_trade=True,
             noise=tolerances.POOLING if solver == "HIGHS" else tolerances.INTERIOR_POOLING,
         )
-        return finish(instance, program, answer, optima, payments)
+        custom = Custom(program, replace(answer, multipliers=prices), payments, attained, accurate)
+        return run_pipeline(instance, Settings(), partition=grid.partition, custom=custom)

@@ -1,24 +1,38 @@
-"""Grid, solve with and without obedience, convert, play."""
+"""The one pipeline: cut, solve with and without obedience, bracket, convert, play."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
-from mechsolve.game.play import play
+from mechsolve.game.play import Play, play
 from mechsolve.grid.discretise import discretise
-from mechsolve.grid.model import Grid
-from mechsolve.lp.answer import Answer
+from mechsolve.grid.partition import Partition
+from mechsolve.lp.answer import Answer, Stopping
 from mechsolve.lp.methods.choice import Solver
-from mechsolve.lp.methods.ties import extreme_optimum
-from mechsolve.lp.program import Goal, Program
+from mechsolve.lp.program import Program
 from mechsolve.lp.record import record
 from mechsolve.market.instance import Instance
 from mechsolve.market.regimes import REGIMES
+from mechsolve.market.values.base import FOR_PLAYING
 from mechsolve.results.solution import Solution
 from mechsolve.results.summary import HEADLINE, Optima, summarise
 from mechsolve.rule import convert
 from mechsolve.rule.prices import Payments
+from mechsolve.rule.rule import Rule
+from mechsolve.solving.accuracy import Bracketed, bracketed, refined
 from mechsolve.solving.settings import TIME_LIMIT, Settings, require_instance
+from mechsolve.solving.stage import Stage, solve_stage
+
+
+@dataclass(frozen=True, eq=False)
+class Custom:
+    """A researcher's own optimum, to be converted and played in place of the instance's."""
+
+    program: Program
+    answer: Answer
+    payments: Payments
+    attained: float  # her objective's value
+    accurate: bool  # whether her solver met its tolerances
 
 
 def solve(
@@ -30,62 +44,115 @@ def solve(
     progress: Callable[[float], None] | None = None,
     accuracy: float | None = None,
 ) -> Solution:
-    """Find the optimal algorithm, convert it to a rule, and play that rule.
+    """Find the best algorithm, convert it to a rule, play that rule, and bracket the market's true optimum.
 
-    `method` is "auto", "full", "decomposed" or "cvxpy". The decomposition stops once the proven bound is
-    within `gap` of the objective, relatively, and tells `progress` the gap as it shrinks. After `time_limit`
-    seconds the best rule so far is returned, with status "time_limit".
+    With no grid and no accuracy named, 50 cells are refined only if W, BS or SS may be more than 1% off.
+
+    Args:
+        instance: The market and its objective.
+        method: "auto", "full", "decomposed" or "cvxpy".
+        gap: The relative distance from the grid's bound at which a search stops. By default 1e-6, or on cells
+            that are being refined, whatever the accuracy needs.
+        time_limit: Seconds for the LPs. After that the best rule so far is returned, with status "time_limit".
+        progress: Called with the relative gap, or the bracket's relative width, as it shrinks.
+        accuracy: Refine cells until upper − lower ≤ accuracy·|upper|. It overrides the instance's `grid.accuracy`.
+
+    Returns:
+        The solution. Its `optimum` holds the bracket, and says whether the accuracy was met.
+
+    Raises:
+        InputError: An argument is wrong, or the problem is too large.
+        SolverError: The solver failed before it had any rule.
     """
     require_instance(instance)
-    stopping = Settings(method, gap, time_limit, accuracy).stopping(progress)
-    grid = discretise(instance)
-    objective = instance.objective
-    solver = Solver(grid, method, objective)
-    mechanism = solver.solve(Goal(objective, obedience=False), stopping)
-    algorithm = solver.solve(Goal(objective, obedience=True), stopping)
-    if algorithm.converged and (algorithm.exact or objective.buyer == objective.seller):
-        # Of several optima take the one with most total surplus; if that is the objective, the lowest rents.
-        # Every method then reports the same BS and SS.
-        algorithm = extreme_optimum(
-            solver, Goal(objective, True), stopping, algorithm, objective.buyer > objective.seller
+    return run(instance, Settings(method, gap, time_limit, accuracy), progress)
+
+
+def run(
+    instance: Instance,
+    settings: Settings,
+    progress: Callable[[float], None] | None = None,
+    partition: Partition | None = None,
+    custom: Custom | None = None,
+) -> Solution:
+    """`solve` after its checks. Given a `partition`, exactly those cells are used."""
+    stopping = settings.stopping(progress)
+    if settings.accuracy is not None:
+        instance = replace(instance, grid=replace(instance.grid, accuracy=float(settings.accuracy)))
+    if partition is None:
+        found = refined(instance, settings, stopping)
+    else:
+        found = bracketed(solve_stage(instance, partition, settings.method, stopping), stopping)
+    stage, optima = found.stage, _optima(found, settings, stopping)
+    rule, played = _converted(stage, stage.payments)
+    optima = _with_played_floor(optima, found, played)
+    if custom is not None:
+        answer = replace(custom.answer, bound=stage.algorithm.bound, converged=True)
+        stage = replace(stage, program=custom.program, algorithm=answer)
+        rule, played = _converted(stage, custom.payments)
+        status = optima.status if custom.accurate else "inaccurate"
+        optima = replace(
+            optima,
+            method="cvxpy",
+            status=status,
+            algorithm=stage.worth * answer.value + 0.0,
+            custom=custom.attained,
+            with_gate=None,
         )
-
-    program, optima = solver.program, optima_of(instance, grid, solver.name, algorithm, mechanism)
-    if not instance.regime.gatekeeping:
-        del solver  # one large LP in memory at a time
-        gated = Solver(replace(grid, regime=REGIMES[True]), method, objective).solve(Goal(objective, True), stopping)
-        with_gate = max(gated.value * grid.money.scale * objective.size, optima.algorithm)
-        optima = replace(optima, with_gate=with_gate, converged=optima.converged and gated.converged)
-    payments = Payments(lowest_rents=instance.regime.gatekeeping and not objective.favours_sellers)
-    return finish(instance, program, algorithm, optima, payments)
-
-
-def optima_of(instance: Instance, grid: Grid, method: str, algorithm: Answer, mechanism: Answer) -> Optima:
-    # Every algorithm is a mechanism, and no bound is below what was attained, except by rounding.
-    best = max(mechanism.value, algorithm.value)
-    worth = grid.money.scale * instance.objective.size
-    return Optima(
-        method,
-        converged=algorithm.converged and mechanism.converged,
-        algorithm=worth * algorithm.value + 0.0,
-        bound=worth * max(algorithm.bound, algorithm.value),
-        mechanism=worth * best + 0.0,
-        mechanism_bound=worth * max(mechanism.bound, best),
-    )
-
-
-def finish(instance: Instance, program: Program, answer: Answer, optima: Optima, payments: Payments) -> Solution:
-    """Convert an LP answer to a rule, play it, and put the two side by side."""
-    rule = convert.convert(instance, program.grid, answer.mechanism, payments)
-    played = play(rule.policy, program.grid, rule.strategies or ())
-    summary = summarise(instance, program.grid, optima, played)
+    summary = summarise(instance, stage.grid, optima, played)
     return Solution(
         instance,
         rule,
         **{name: summary[name] for name in HEADLINE},
         verified=played.verified,
+        optimum=optima.bracket,
         summary=summary,
-        grid=program.grid,
+        grid=stage.grid,
         play=played,
-        record=partial(record, program, Goal(instance.objective, True), answer),
+        record=partial(record, stage.program, stage.goal, stage.algorithm),
     )
+
+
+def _converted(stage: Stage, payments: Payments) -> tuple[Rule, Play]:
+    """Lemma 1's rule, played. Over a shared factor the game integrates anew, at other points than the LP's."""
+    grid = stage.grid
+    rule = convert.convert(stage.instance, grid, stage.algorithm.mechanism, payments)
+    if stage.instance.values.is_integrated:
+        grid = discretise(stage.instance, grid.partition, FOR_PLAYING)
+    return rule, play(rule.policy, grid, rule.strategies or ())
+
+
+def _optima(found: Bracketed, settings: Settings, stopping: Stopping) -> Optima:
+    stage, instance = found.stage, found.stage.instance
+    algorithm, mechanism, converged, with_gate = stage.algorithm, stage.mechanism, stage.converged, None
+    if not instance.regime.gatekeeping:
+        gate = Solver(replace(stage.grid, regime=REGIMES[True]), settings.method, instance.objective)
+        gated = gate.solve(stage.goal, replace(stopping, gap=max(stopping.gap, (instance.grid.accuracy or 0) / 5)))
+        with_gate, converged = stage.worth * max(gated.value, algorithm.value), converged and gated.converged
+    # Every algorithm is a mechanism, and no bound is below what was attained, except by rounding.
+    best = max(mechanism.value, algorithm.value)
+    return Optima(
+        stage.method,
+        status="optimal" if converged else "time_limit" if stopping.seconds_left <= 0 else "stalled",
+        algorithm=stage.worth * algorithm.value + 0.0,
+        bound=stage.worth * max(algorithm.bound, algorithm.value),
+        mechanism=stage.worth * best + 0.0,
+        mechanism_bound=stage.worth * max(mechanism.bound, best),
+        mechanism_floor=found.floor.worth * found.floor.mechanism.value,
+        bracket=found.optimum,
+        relaxed=stage.is_relaxed,
+        obstacle=found.obstacle,
+        with_gate=with_gate,
+    )
+
+
+def _with_played_floor(optima: Optima, found: Bracketed, played: Play) -> Optima:
+    """The floor is what the rule earns in play, and only if that play is an equilibrium."""
+    stage, bracket = found.stage, optima.bracket
+    if found.floor.grid is stage.grid:
+        earned = stage.instance.objective.of(played.buyer_surplus, played.seller_surplus, played.platform_revenue)
+        lower = min(bracket.lower, earned if played.verified else min(earned, 0.0))
+        bracket = replace(bracket, lower=lower)
+    accuracy = stage.instance.grid.accuracy
+    met = accuracy is None or bracket.is_within(accuracy, stage.worth)
+    return replace(optima, bracket=replace(bracket, accuracy_met=met))

@@ -18,8 +18,9 @@ from mechsolve.market.values.common import Common
 from mechsolve.market.values.independent import Independent
 from mechsolve.market.values.table import Table
 from mechsolve.results.convergence import Convergence
+from mechsolve.results.notes import grid_notes
 from mechsolve.results.solution import Solution
-from mechsolve.results.summary import grid_notes, passed
+from mechsolve.results.summary import passed
 from mechsolve.solving.pipeline import solve
 from mechsolve.solving.settings import TIME_LIMIT, require_instance
 from mechsolve.studies.extrapolation import NO_CLAIM, extrapolate
@@ -137,9 +138,9 @@ def _continuous_optimum(instance: Instance) -> tuple[float, Schedules] | None:
         return None
     grid = discretise(fine)
     tie = 1e-10 * grid.money.scale
-    least, most = (virtual.trade_probabilities(grid, alpha, margin) for margin in (-tie, tie))
     prices = [
-        virtual.formula_prices(s.costs, (a + b)[0] / 2) for s, a, b in zip(grid.sellers, least, most, strict=True)
+        virtual.formula_prices(s.break_even, both.mean(axis=0)[0])
+        for s, both in zip(grid.sellers, virtual.trade_probabilities(grid, alpha, tie), strict=True)
     ]
     schedules = [(s.costs.mean[np.isfinite(p)], p[np.isfinite(p)]) for s, p in zip(grid.sellers, prices, strict=True)]
     return instance.objective.buyer * virtual.optimal_value(grid, alpha), schedules

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mechsolve.core import tolerances
-from mechsolve.core.arrays import Floats, sum_by
+from mechsolve.core.arrays import Floats
 from mechsolve.grid.model import Grid
 from mechsolve.market.cells import Cells
+from mechsolve.market.values.scenarios import once_each
+from mechsolve.theory.chances import trade_range
 
-_CHUNK = 200_000
 _NEVER = 1e200
 
 
@@ -29,50 +30,21 @@ def virtual_costs(costs: Cells, alpha: float) -> Floats:
 def ironed_virtual_costs(costs: Cells, alpha: float) -> Floats:
     """Walk along the hull: from each corner, the next is the point reached with the least slope."""
     raw = virtual_costs(costs, alpha)
-    ironed, corner = raw.copy(), 0
-    lowest_ahead = np.minimum.accumulate(raw[::-1])[::-1]
-    while corner < len(raw):
-        length = 1
-        if raw[corner] > lowest_ahead[corner]:
+    ironed, reached = raw.copy(), 0
+    for corner in np.flatnonzero(raw > np.minimum.accumulate(raw[::-1])[::-1]).tolist():
+        if corner >= reached:
             slopes = np.cumsum((costs.mass * raw)[corner:]) / np.cumsum(costs.mass[corner:])
-            length = int(slopes.argmin()) + 1
-            ironed[corner : corner + length] = slopes.min()
-        corner += length
+            reached = corner + int(slopes.argmin()) + 1
+            ironed[corner:reached] = slopes.min()
     return np.maximum.accumulate(ironed)
 
 
 def trade_probabilities(grid: Grid, alpha: float, margin: float) -> list[Floats]:
-    """P(v_j − γ_j + margin beats 0 and every rival), by seller, as (signals, costs).
-
-    A small negative and positive margin give the range that breaking ties can produce.
-    """
-    gammas = [ironed_virtual_costs(seller.break_even, alpha) for seller in grid.sellers]
-    beaten = []  # ascending levels, and the mass that lies past each
-    for seller, gamma in zip(grid.sellers, gammas, strict=True):
-        levels, masses = gamma, seller.costs.mass
-        if not grid.joint:
-            levels = (gamma - seller.value[:, None]).ravel()
-            order = np.argsort(levels)
-            levels, masses = levels[order], np.outer(seller.weight, masses).ravel()[order]
-        beaten.append((levels, np.append(np.cumsum(masses[::-1])[::-1], 0)))
-
-    found: dict[int, Floats] = {}
-    for peers in grid.peers:
-        seller, gamma = grid.sellers[peers[0]], gammas[peers[0]]
-        total, step = np.zeros(seller.type_mass.size), max(_CHUNK // len(gamma), 1)
-        for start in range(0, len(seller.value), step):
-            scores = seller.value[start : start + step, None] - gamma + margin
-            rows, types = np.nonzero(scores > 0)
-            scores, rows = scores[rows, types], rows + start
-            chance = seller.weight[rows]
-            for other in grid.peers:
-                if rivals := len(other) - (other is peers):
-                    levels, past = beaten[other[0]]
-                    threshold = grid.sellers[other[0]].value[rows] - scores if grid.joint else -scores
-                    chance = chance * past[np.searchsorted(levels, threshold, side="right")] ** rivals
-            total += sum_by(seller.signal[rows] * len(gamma) + types, chance, len(total))
-        found |= dict.fromkeys(peers, total.reshape(seller.shape) / seller.signal_mass[:, None])
-    return [found[j] for j in range(len(grid.sellers))]
+    """By seller, (2, signals, costs): the least and the most that scores within `margin` of v − γ can sell."""
+    gammas = once_each(
+        lambda seller: ironed_virtual_costs(seller.break_even, alpha), grid.sellers, lambda s: id(s.break_even)
+    )
+    return trade_range(grid, gammas, margin)
 
 
 def formula_prices(costs: Cells, trade: Floats) -> Floats:
@@ -123,10 +95,11 @@ class Comparison:
 
 def compare(grid: Grid, alpha: float, trades: list[Floats], prices: list[Floats]) -> Comparison:
     tie = tolerances.THEORY_TIE * grid.money.scale
-    least, most = trade_probabilities(grid, alpha, -tie), trade_probabilities(grid, alpha, tie)
     allocation_error = price_error = 0.0
     ironed = False
-    for seller, trade, price, floor, ceiling in zip(grid.sellers, trades, prices, least, most, strict=True):
+    for seller, trade, price, (floor, ceiling) in zip(
+        grid.sellers, trades, prices, trade_probabilities(grid, alpha, tie), strict=True
+    ):
         allowed = np.clip(trade, floor, ceiling)
         allocation_error += float((seller.type_mass * np.abs(trade - allowed)).sum())
         seen = seller.type_mass * np.minimum(trade, allowed) > tolerances.RARE_TYPE

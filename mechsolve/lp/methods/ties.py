@@ -3,11 +3,16 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from mechsolve.core import tolerances
 from mechsolve.core.errors import SolverError
+from mechsolve.grid.mechanism import Mechanism, ScoreLottery, StateTable
 from mechsolve.lp.answer import Answer, OutOfTime, Stopping
 from mechsolve.lp.methods.choice import Solver
-from mechsolve.lp.program import Goal
+from mechsolve.lp.program import Goal, Program
+
+_MANY_ROWS = 5_000
 
 
 def extreme_optimum(solver: Solver, goal: Goal, stopping: Stopping, answer: Answer, towards_sellers: bool) -> Answer:
@@ -34,3 +39,73 @@ def extreme_optimum(solver: Solver, goal: Goal, stopping: Stopping, answer: Answ
         kept = {name: getattr(answer, name) for name in ("multipliers", "bound", "converged")}
         return replace(other, value=answer.value - loss, **kept)
     return answer
+
+
+def chosen_optimum(solver: Solver, goal: Goal, stopping: Stopping, answer: Answer, continuous: bool) -> Answer:
+    """One optimum by a fixed convention, so that every method reports the same BS and SS.
+
+    It has the most total surplus; if that is the objective, the lowest rents. But where a whole cell of a
+    `continuous` market ties, half of it should trade, so the two ends are mixed evenly.
+    """
+    buyer, margin = goal.weights
+    if not answer.converged or solver.program.grid.resolution or not (answer.exact or buyer == margin):
+        return answer
+    if buyer != margin and not _may_tie(solver, answer):
+        return answer
+    end = extreme_optimum(solver, goal, stopping, answer, buyer > margin)
+    if not continuous or goal.objective.alpha is None or not solver.program.grid.regime.gatekeeping or not answer.exact:
+        return end
+    other = extreme_optimum(solver, goal, stopping, answer, buyer == margin)
+    apart = math.dist(*(solver.program.payoffs(own.x) for own in (end, other))) / solver.program.grid.money.scale
+    return _halfway(solver.program, end, other) if apart > tolerances.NEGLIGIBLE_TIES else end
+
+
+def _may_tie(solver: Solver, answer: Answer) -> bool:
+    """False for a large table in which too few rows come near a tie to matter; a tilt would cost a whole pass."""
+    grid, lottery = solver.program.grid, answer.mechanism.allocation
+    if not (
+        grid.joint
+        and grid.scenario_count > _MANY_ROWS
+        and isinstance(lottery, ScoreLottery)
+        and len(lottery.weights) == 1
+    ):
+        return True
+    rows = np.union1d(
+        np.arange(0, grid.scenario_count, grid.scenario_count // 500), np.argsort(grid.sellers[0].weight)[-100:]
+    )
+    scores, owners = [np.zeros((len(rows), 1))], [[-1]]
+    for group, intercepts, slopes in zip(grid.groups, lottery.intercepts, lottery.slopes, strict=True):
+        for peers in (peers for peers in grid.peers if peers[0] in group):
+            signal, values = (
+                grid.sellers[peers[0]].signal[rows],
+                grid.money.normalise(grid.sellers[peers[0]].value[rows]),
+            )
+            scores.append(intercepts[0, signal] + slopes[0, signal] * values[:, None])
+            owners.append([peers[0]] * intercepts.shape[2])
+    order = np.argsort(table := np.hstack(scores), axis=1)
+    ranked, owner = np.take_along_axis(table, order, axis=1), np.concatenate(owners)[order]
+    close = (np.diff(ranked) < tolerances.ROUNDING) & (np.diff(owner) != 0) & (ranked[:, 1:] > -tolerances.ROUNDING)
+    return bool(close.any())
+
+
+def _halfway(program: Program, first: Answer, second: Answer) -> Answer:
+    one, other = first.mechanism.allocation, second.mechanism.allocation
+    allocation: StateTable | ScoreLottery
+    if isinstance(one, StateTable) and isinstance(other, StateTable):
+        allocation = StateTable((one.probabilities + other.probabilities) / 2)
+    elif (
+        isinstance(one, ScoreLottery)
+        and isinstance(other, ScoreLottery)
+        and len(one.weights) == len(other.weights) == 1
+    ):
+        parts = (
+            tuple(map(np.concatenate, zip(getattr(one, name), getattr(other, name), strict=True)))
+            for name in ("intercepts", "slopes")
+        )
+        allocation = ScoreLottery(np.append(one.weights, other.weights) / 2, *parts)
+    else:
+        return first
+    x = program.with_revenue((first.x + second.x)[: 2 * program.types.count] / 2)
+    return replace(
+        first, mechanism=Mechanism(allocation, program.types.interim(x)), x=x, value=(first.value + second.value) / 2
+    )

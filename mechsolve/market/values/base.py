@@ -47,7 +47,10 @@ class ValueModel(ABC):
     keys: ClassVar[tuple[str, ...]] = ()  # those that name this model under [values]
     own_values: ClassVar[Literal["required", "optional", "refused"]] = "required"
     takes_loadings: ClassVar[bool] = False
-    signals_reveal_rivals = True  # whether one product's exact value says more of the others than its cell does
+    is_integrated: ClassVar[bool] = False  # whether its cells rest on a quadrature over a factor
+    signals_reveal_rivals: ClassVar[bool] = (
+        False  # whether one product's exact value says more of the others than its cell does
+    )
 
     @classmethod
     @abstractmethod

@@ -37,10 +37,6 @@ class Common(ValueModel):
         """Whether the products differ by known amounts only."""
         return bool(np.ptp(self.loadings) == 0)
 
-    @property
-    def signals_reveal_rivals(self) -> bool:  # type: ignore[override]
-        return False  # her cell already fixes every rival's
-
     def describe(self) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         if not self.offsets.any() and (self.loadings == 1).all():
             return {"common": self.factor.describe()}, [{} for _ in self.offsets]

@@ -25,6 +25,7 @@ class Copula(ValueModel):
     correlation: Floats
 
     keys = ("correlation",)
+    is_integrated = signals_reveal_rivals = True
 
     @classmethod
     def stated(cls, statement: Statement) -> ValueModel:

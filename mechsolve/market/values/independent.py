@@ -18,8 +18,6 @@ from mechsolve.market.values.scenarios import Conditional, Marginal, once_each
 class Independent(ValueModel):
     own: tuple[Distribution, ...]
 
-    signals_reveal_rivals = False
-
     @classmethod
     def stated(cls, statement: Statement) -> "Independent":
         return cls(tuple(own for own in statement.own if own is not None))

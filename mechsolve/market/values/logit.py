@@ -76,6 +76,7 @@ class Logit(ValueModel):
 
     keys = ("logit",)
     own_values = "optional"
+    is_integrated = signals_reveal_rivals = True
 
     @classmethod
     def stated(cls, statement: Statement) -> "Logit":

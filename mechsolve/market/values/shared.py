@@ -27,6 +27,7 @@ class Shared(ValueModel):
 
     keys = ("shared",)
     own_values = "optional"
+    is_integrated = signals_reveal_rivals = True
     takes_loadings = True
 
     @classmethod

@@ -23,7 +23,6 @@ class Table(ValueModel):
 
     keys = ("rows", "file")
     own_values = "refused"
-    signals_reveal_rivals = False
 
     @classmethod
     def stated(cls, statement: Statement) -> "Table":

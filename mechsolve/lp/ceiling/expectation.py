@@ -1,0 +1,217 @@
+"""E[max(0, best score)], exactly or from above.
+
+The maximum is convex in each score. So a score may be split between its two neighbours on a lattice, with its
+mean kept: that raises the result, by the square of the step.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mechsolve.core import tolerances
+from mechsolve.core.arrays import Floats, Ints, sum_by
+from mechsolve.core.threads import in_threads, slices
+from mechsolve.lp.ceiling.scores import Scores
+
+_CHUNK = 100_000
+_FEW = 20_000  # scores that are ranked exactly in about a millisecond
+
+
+@dataclass(frozen=True, eq=False)
+class Bidder:
+    """`copies` sellers with these scores. Values are `points`: with each row's `masses`, or else one per row."""
+
+    scores: Scores
+    points: Floats
+    masses: Floats | None
+    copies: int
+
+
+def expected_best(weights: Floats, bidders: list[Bidder], fineness: int) -> float:
+    """`fineness` is the number of lattice steps across the bulk of the scores."""
+    bidders = [own for own in bidders if len(own.scores.masses)]
+    if not bidders:
+        return 0.0
+    slopes = np.concatenate([own.scores.slopes for own in bidders])
+    slope = float(slopes[0]) if slopes[0] > 0 and np.ptp(slopes) == 0 else None
+    if len(bidders) == 1 and bidders[0].copies == 1 and slopes.min() >= 0:
+        return _alone(weights, bidders[0])
+    size = sum(len(own.points) * len(own.scores.masses) for own in bidders)
+    if bidders[0].masses is None:
+        if slope is not None and size > 2_500 * fineness:
+            return _sliding(weights, bidders, slope, fineness)
+        return sum(
+            in_threads(
+                lambda rows: _of_rows(weights, bidders, rows), slices(len(weights), _CHUNK * len(weights) // size)
+            )
+        )
+    if len(weights) == 1 and size <= max(_FEW, 8 * sum(len(own.points) + len(own.scores.masses) for own in bidders)):
+        flat = [
+            (_table(own, slice(None)).reshape(1, -1), np.outer(_masses(own)[0], own.scores.masses).ravel(), own.copies)
+            for own in bidders
+        ]
+        return float(_ranked(flat)[0])
+    found = None if slope is None else _convolved(weights, bidders, slope, fineness, size)
+    return _on_quantiles(weights, bidders, fineness) if found is None else found
+
+
+def _masses(bidder: Bidder) -> Floats:
+    assert bidder.masses is not None
+    return bidder.masses
+
+
+def _table(bidder: Bidder, rows: slice | Ints) -> Floats:
+    return bidder.points[rows, None] * bidder.scores.slopes - bidder.scores.charges
+
+
+def _alone(weights: Floats, bidder: Bidder) -> float:
+    order, scores = np.argsort(bidder.points), bidder.scores
+    points, mass = bidder.points[order], (weights if bidder.masses is None else weights @ bidder.masses)[order]
+    above, moment = (np.append(np.cumsum(own[::-1])[::-1], 0) for own in (mass, mass * points))
+    with np.errstate(over="ignore"):
+        first = np.searchsorted(points, scores.charges / np.maximum(scores.slopes, tolerances.EMPTY_RANGE))
+    return float(scores.masses @ np.maximum(scores.slopes * moment[first] - scores.charges * above[first], 0))
+
+
+def _of_rows(weights: Floats, bidders: list[Bidder], rows: slice | Ints) -> float:
+    return float(weights[rows] @ _ranked([(_table(own, rows), own.scores.masses, own.copies) for own in bidders]))
+
+
+def _ranked(draws: list[tuple[Floats, Floats, int]]) -> Floats:
+    """By row. Going down the scores, P(no one is higher) falls at each by a factor that its seller alone sets."""
+    scores, factors = [], []
+    for own, masses, copies in draws:
+        order = np.argsort(-own, axis=1, kind="stable")
+        left = np.maximum(1 - np.cumsum(masses[order], axis=1), 0)
+        scores.append(np.take_along_axis(own, order, axis=1))
+        factors.append((left / np.maximum(left + masses[order], tolerances.TINY)) ** copies)
+    ranked, factor = np.hstack(scores), np.hstack(factors)
+    if len(draws) > 1:
+        order = np.argsort(-ranked, axis=1, kind="stable")
+        ranked, factor = (np.take_along_axis(own, order, axis=1) for own in (ranked, factor))
+    return (-np.diff(np.maximum(ranked, 0), axis=1, append=0.0) * (1 - np.cumprod(factor, axis=1))).sum(axis=1)
+
+
+def _split(positions: Floats, masses: Floats, size: int) -> Floats:
+    """Masses (rows, N) at these real positions (N,), shared between the whole numbers on either side."""
+    below = positions.astype(np.int64)
+    slots, upper = below + size * np.arange(len(masses))[:, None], masses * (positions - below)
+    return (sum_by(slots, masses - upper, size * len(masses)) + sum_by(slots + 1, upper, size * len(masses))).reshape(
+        -1, size
+    )
+
+
+def _quantile(amounts: Floats, masses: Floats, shares: Floats | float) -> Floats:
+    order = np.argsort(amounts)
+    passed = np.cumsum(masses[order])
+    return amounts[order][np.minimum(np.searchsorted(passed, shares * passed[-1]), len(passed) - 1)]
+
+
+def _convolved(weights: Floats, bidders: list[Bidder], slope: float, fineness: int, size: int) -> float | None:
+    """With one slope, a score is value less charge, so its distribution is a convolution. None if that is slower."""
+    marginals = [weights @ _masses(own) for own in bidders]
+    bulks = [
+        slope * _quantile(own.points, mass, np.array([0.01, 0.99]))
+        for own, mass in zip(bidders, marginals, strict=True)
+    ]
+    reach = max(
+        min(high - low, high - own.scores.charges.min()) for own, (low, high) in zip(bidders, bulks, strict=True)
+    )
+    step = reach / fineness
+    tops = [slope * own.points[-1] - own.scores.charges.min() for own in bidders]
+    if not step > 0 or len(weights) * sum(np.maximum(tops, 0)) / step > max(size, _CHUNK):
+        return None
+    none_above = np.ones((len(weights), int(max(*tops, 0) / step) + 3))
+    for own, top in zip(bidders, tops, strict=True):
+        # Measured down from the highest score. What lies further down than zero cannot win.
+        highest = int(np.ceil(top / step))
+        if highest <= 0:
+            continue
+        short = highest - top / step + slope * (own.points[-1] - own.points) / step
+        charged = (own.scores.charges - own.scores.charges.min()) / step
+        parts = (short, _masses(own)), (charged, own.scores.masses[None])
+        length = 2 ** int(2 * highest + 4).bit_length()
+        spectra = [np.fft.rfft(_split(np.minimum(at, highest), masses, highest + 2), length) for at, masses in parts]
+        above = np.cumsum(np.fft.irfft(spectra[0] * spectra[1], length)[:, :highest], axis=1)[:, ::-1]
+        none_above[:, :highest] *= np.clip(1 - above, 0, 1) ** own.copies
+    return float(step * weights @ (1 - none_above).sum(axis=1))
+
+
+def _on_quantiles(weights: Floats, bidders: list[Bidder], fineness: int) -> float:
+    """Any slopes and tails, on a lattice that follows the scores."""
+    marks = []
+    for own in bidders:
+        # A thinned table is enough to place the lattice.
+        rows, columns = (
+            np.unique(np.linspace(0, n - 1, 120).astype(int)) for n in (len(own.points), len(own.scores.masses))
+        )
+        marks.append(_table(own, rows)[:, columns].ravel())
+    top = max(float(_table(own, np.array([0, -1])).max()) for own in bidders)
+    if top <= 0:
+        return 0.0
+    sample = np.sort(np.concatenate([[0, top], *(own[own > 0] for own in marks)]))
+    lattice = np.interp(np.linspace(0, 1, fineness), np.linspace(0, 1, len(sample)), sample)
+    lattice = np.unique(
+        np.concatenate(
+            [lattice, np.geomspace(lattice[-2] or top, top, fineness // 8 + 2), np.linspace(0, top, fineness // 4 + 2)]
+        )
+    )
+    size, none_above = len(lattice) + 1, np.ones((len(weights), len(lattice) - 1))
+    for own in bidders:
+
+        def masses_at(rows: slice, own: Bidder = own) -> Floats:
+            position = np.interp(_table(own, rows), lattice, np.arange(len(lattice)))
+            below = position.astype(np.int64)
+            slots, upper = below + size * np.arange(len(below))[:, None], (position - below) * own.scores.masses
+            table = sum_by(slots, own.scores.masses - upper, size * len(below)) + sum_by(
+                slots + 1, upper, size * len(below)
+            )
+            return _masses(own)[:, rows] @ table.reshape(-1, size)
+
+        at = np.sum(
+            list(in_threads(masses_at, slices(len(own.points), 4 * _CHUNK // (size + len(own.scores.masses))))), axis=0
+        )
+        above = np.cumsum(at[:, ::-1], axis=1)[:, ::-1][:, 1:-1]
+        none_above *= np.clip(1 - above, 0, 1) ** own.copies
+    return float(weights @ (1 - none_above) @ np.diff(lattice))
+
+
+def _sliding(weights: Floats, bidders: list[Bidder], slope: float, fineness: int) -> float:
+    """A large table with one slope: every row sees the same distribution of charges, slid along by its value."""
+    tops = np.array([slope * own.points - own.scores.charges.min() for own in bidders])
+    widest = max(min(np.ptp(own.scores.charges), max(top.max(), 0)) for own, top in zip(bidders, tops, strict=True))
+    best = tops.max(axis=0)
+    step = min(widest, float(_quantile(best[:: len(best) // 5_000 + 1], weights[:: len(best) // 5_000 + 1], 0.9))) / (
+        fineness / 6
+    )
+    items = sum(len(own.scores.masses) for own in bidders)
+    longest = int(min(max(best.max(), 0) / step + 2, 2 * items)) if step > 0 else 0
+    depths = np.ceil(best / step).astype(np.int64) if longest else (best > 0).astype(np.int64)
+    curves = []
+    for own in bidders if longest else ():
+        charged = np.minimum((own.scores.charges - own.scores.charges.min()) / step, longest + 1)
+        # P(score ≤ t), as t comes down a step at a time from `longest` + 1 steps above her highest score.
+        curve = np.append(np.ones(longest + 2), 1 - np.cumsum(_split(charged, own.scores.masses[None], longest + 3)))
+        curves.append(
+            [np.lib.stride_tricks.sliding_window_view(line, longest) for line in (curve[1:], -np.diff(curve))]
+        )
+
+    def total(rows: Ints) -> float:
+        depth, length = depths[rows], int(depths[rows[-1]])
+        if length > longest:
+            return _of_rows(weights, bidders, rows)
+        none_above = np.ones((len(rows), length))
+        for own, top, (curve, rise) in zip(bidders, tops, curves, strict=True):
+            short = np.minimum(depth - top[rows] / step, longest)
+            start = longest + 1 - short.astype(np.int64)
+            part = rise[start, :length]
+            part *= (short % 1)[:, None]
+            part += curve[start, :length]
+            none_above *= part if own.copies == 1 else part**own.copies
+        for column in range(int(depth[0]), length):
+            none_above[: np.searchsorted(depth, column, side="right"), column] = 1
+        return float(step * weights[rows] @ (length - none_above.sum(axis=1)))
+
+    order = np.argsort(depths, kind="stable")
+    order = order[depths[order] > 0]
+    return sum(in_threads(total, [order[rows] for rows in slices(len(order), 6 * _CHUNK // (fineness + items // 8))]))

@@ -1,0 +1,55 @@
+"""Multipliers as functions of cost. Any that are not negative give a valid ceiling; the grid's give a tight one."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mechsolve.core.arrays import Floats
+from mechsolve.lp.program import Goal, Program
+from mechsolve.market.cells import Cells
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """One seller's, on her grid's `cells`, in normalised money.
+
+    `obedience` is per unit of probability. `scores` holds the grid's intercepts, which carry its ironing; with
+    none, the ceiling irons by itself. `guarantees` are point masses on U(c) ≥ secured profit at `guaranteed`.
+    """
+
+    cells: Cells
+    obedience: Floats
+    scores: Floats | None = None
+    guaranteed: Floats = field(default_factory=lambda: np.empty(0))
+    guarantees: Floats = field(default_factory=lambda: np.empty(0))
+
+
+def flat(program: Program, goal: Goal) -> list[Multipliers]:
+    """By group: one price on the buyer's surplus, the least that stops rents growing. It holds under any signals."""
+    buyer, margin = goal.weights
+    levy, grid = max(0.0, margin - buyer, -buyer), program.grid
+    return [Multipliers(cells := grid.sellers[group[0]].costs, np.full(len(cells), levy)) for group in grid.groups]
+
+
+def none(program: Program) -> list[Multipliers]:
+    """No price on obedience, which then only stops costs above every value from earning. Tight for known values."""
+    grid = program.grid
+    return [Multipliers(cells := grid.sellers[group[0]].costs, np.zeros(len(cells))) for group in grid.groups]
+
+
+def from_grid(program: Program, goal: Goal, y: Floats) -> list[Multipliers]:
+    """By group, from the multipliers of a market without signals."""
+    t, grid, y = program.types, program.grid, program.balanced(y, goal)
+    obedience, scores = t.split(y[program.span["obedience"]] / t.mass), t.split(program.prices(y, goal)[0] / t.mass)
+    found = []
+    for group, own, intercepts in zip(grid.groups, obedience, scores, strict=True):
+        cells = grid.sellers[group[0]].costs
+        if "guarantee_low" not in program.span:
+            found.append(Multipliers(cells, own[0], intercepts[0]))
+            continue
+        costs = np.append(cells.low, cells.high)
+        masses = np.concatenate([y[program.span[f"guarantee_{end}"]] for end in ("low", "high")])
+        kept = np.flatnonzero(np.isfinite(costs) & (masses > 0))
+        kept = kept[np.argsort(costs[kept])]
+        found.append(Multipliers(cells, own[0], intercepts[0], costs[kept], masses[kept]))
+    return found

@@ -1,0 +1,58 @@
+"""The bracket on the optimum of the market as written, and how far the grid's payoffs may be from it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mechsolve.core import tolerances
+from mechsolve.grid.partition import Cut, Partition
+from mechsolve.grid.placement import value_pins
+from mechsolve.lp.answer import Stopping
+from mechsolve.lp.ceiling import multipliers
+from mechsolve.results.optimum import Bracket
+from mechsolve.solving.stage import Stage, on_cells, solve_stage
+
+_CAUTION = 1.5  # an estimate of an error is itself in error
+
+
+def bracket(stage: Stage, stopping: Stopping) -> tuple[Bracket, Stage]:
+    """The bracket, and the stage on cells that gives its floor."""
+    floor = on_cells(stage, stopping)
+    lower = floor.worth * floor.algorithm.value - _quadrature(floor)
+    upper = max(floor.upper + _quadrature(floor), lower)
+    found = Bracket(lower + 0.0, upper + 0.0, 0.0, 0.0)
+    if floor.grid.is_finite and not stage.is_relaxed and floor.algorithm.exact:
+        return found, floor
+    (buyer, seller), reached = _estimated_payoffs(floor, found, stopping), stage.program.payoffs(stage.algorithm.x)
+    blur = (upper - lower) / stage.instance.objective.size
+    errors = [_CAUTION * abs(best - own) + blur for best, own in zip((buyer, seller), reached, strict=True)]
+    return replace(found, buyer_surplus_error=errors[0], seller_surplus_error=errors[1]), floor
+
+
+def _quadrature(stage: Stage) -> float:
+    return stage.grid.quadrature_error * 2 * stage.instance.objective.size
+
+
+def _estimated_payoffs(stage: Stage, found: Bracket, stopping: Stopping) -> tuple[float, float]:
+    """BS and SS at the optimum, by other means than the grid's own."""
+    objective, own = stage.instance.objective, stage.program.payoffs(stage.algorithm.x)
+    if stage.instance.alpha is not None and not stage.grid.is_finite:
+        seller = stage.market.seller_surplus(stage.goal, multipliers.flat(stage.program, stage.goal), stage.ceiling)
+        return ((found.lower + found.upper) / 2 - objective.seller * seller) / objective.buyer, seller
+    # Where the buyer keeps nothing, W itself tells the sellers' surplus.
+    squeezed = objective.seller > 0 and not objective.on_turnover and own[0] <= found.upper - found.lower
+    if squeezed or stage.grid.is_finite or stopping.seconds_left <= 0:
+        return own
+    # Otherwise the payoffs move on by about as much as they did from cells twice as wide.
+    loose = replace(stopping, gap=max(stopping.gap, tolerances.EQUIVALENCE), progress=None)
+    coarse = solve_stage(stage.instance, _halved(stage), "auto", loose)
+    before = coarse.program.payoffs(coarse.algorithm.x)
+    return 2 * own[0] - before[0], 2 * own[1] - before[1]
+
+
+def _halved(stage: Stage) -> Partition:
+    def halved(j: int, cut: Cut) -> Cut:
+        values = np.union1d(cut.values[::2], value_pins(stage.instance, j)) if len(cut.values) else cut.values
+        return Cut(cut.costs[::2], values, None if cut.starts is None else cut.starts[::2])
+
+    return Partition(tuple(halved(j, cut) for j, cut in enumerate(stage.grid.partition.cuts)))

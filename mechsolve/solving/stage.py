@@ -1,0 +1,115 @@
+"""One grid solved: both LPs, and the bracket that the answer gives on the market itself."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from mechsolve.core import tolerances
+from mechsolve.grid.discretise import discretise
+from mechsolve.grid.model import Grid
+from mechsolve.grid.partition import Partition
+from mechsolve.grid.resolution import with_resolution
+from mechsolve.lp.answer import Answer, Stopping
+from mechsolve.lp.ceiling import multipliers
+from mechsolve.lp.ceiling.ceiling import Ceiling, ContinuousMarket
+from mechsolve.lp.methods.choice import Solver
+from mechsolve.lp.methods.ties import chosen_optimum
+from mechsolve.lp.program import Goal, Program
+from mechsolve.market.instance import Instance
+from mechsolve.rule.prices import Payments
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    instance: Instance
+    program: Program
+    method: str
+    algorithm: Answer
+    mechanism: Answer
+
+    @property
+    def grid(self) -> Grid:
+        return self.program.grid
+
+    @property
+    def goal(self) -> Goal:
+        return Goal(self.instance.objective, obedience=True)
+
+    @property
+    def worth(self) -> float:
+        """One unit of the LP's objective, in the user's money."""
+        return self.grid.money.scale * self.instance.objective.size
+
+    @property
+    def payments(self) -> Payments:
+        return Payments(lowest_rents=self.instance.regime.gatekeeping and not self.instance.objective.favours_sellers)
+
+    @property
+    def converged(self) -> bool:
+        return self.algorithm.converged and self.mechanism.converged
+
+    @property
+    def is_relaxed(self) -> bool:
+        """Whether the ceiling lets go of obedience where it may bind, so that no grid can close the bracket.
+
+        The LP asks the buyer to obey signal by signal. She sees only the price, so that is more than is needed.
+        """
+        return self.instance.segmented and self.instance.alpha is None and len(self.instance.sellers) > 1
+
+    @cached_property
+    def market(self) -> ContinuousMarket:
+        return ContinuousMarket(self.instance, self.program)
+
+    @cached_property
+    def ceiling(self) -> Ceiling:
+        """The lowest of the ceilings from a flat price on buyer surplus, and from the grid's own multipliers."""
+        candidates = [multipliers.flat(self.program, self.goal)]
+        if self.instance.alpha is None and not self.instance.segmented:
+            candidates.append(multipliers.from_grid(self.program, self.goal, self.algorithm.multipliers))
+            candidates += [multipliers.none(self.program)] * self.instance.objective.favours_sellers
+        return min((self.market.ceiling(self.goal, own) for own in candidates), key=lambda found: found.value)
+
+    @cached_property
+    def upper(self) -> float:
+        if not self.grid.is_finite or self.instance.grid.scheme == "points" or self.grid.resolution:
+            return self.ceiling.value
+        # The grid is the market.
+        if self.instance.segmented and self.instance.alpha is None:
+            return min(self.worth * self.mechanism.bound, self.ceiling.value)
+        return self.worth * self.algorithm.bound
+
+
+def solve_stage(
+    instance: Instance, partition: Partition | None, method: str, stopping: Stopping, ours: bool = False
+) -> Stage:
+    """`ours` says that the user did not name these cells, so that their own optimum need not be exact."""
+    grid, objective, alpha = discretise(instance, partition), instance.objective, instance.alpha
+    if method in ("auto", "decomposed"):
+        grid = with_resolution(
+            grid, one_slope=alpha is not None and (alpha >= 1 or stopping.gap > 100 * tolerances.GAP), loosely=ours
+        )
+    solver = Solver(grid, "decomposed" if grid.resolution else method, objective)
+    mechanism = solver.solve(Goal(objective, obedience=False), stopping)
+    algorithm = solver.solve(Goal(objective, obedience=True), stopping)
+    continuous = instance.grid.scheme == "cells" and not grid.is_finite
+    algorithm = chosen_optimum(solver, Goal(objective, obedience=True), stopping, algorithm, continuous)
+    return Stage(instance, solver.program, solver.name, algorithm, mechanism)
+
+
+def on_cells(stage: Stage, stopping: Stopping) -> Stage:
+    """The same partition under the scheme whose rules are equilibria of the market itself."""
+    instance = stage.instance
+    if instance.grid.scheme == "cells":
+        return stage
+    instance = instance.changed(grid=replace(instance.grid, scheme="cells"))
+    grid, quick = discretise(instance, stage.grid.partition), instance.alpha is not None
+    if grid.is_finite:
+        return replace(stage, instance=instance)
+    grid = with_resolution(grid, one_slope=quick, loosely=False)
+    solver = Solver(grid, "decomposed" if quick or grid.resolution else "auto", instance.objective)
+    # Any feasible rule is a floor, and these cells' own error is far above the usual gap.
+    loose = replace(
+        stopping, gap=max(stopping.gap, tolerances.DEFAULT_ACCURACY if quick else tolerances.EQUIVALENCE), progress=None
+    )
+    algorithm = solver.solve(stage.goal, loose)
+    mechanism = algorithm if quick else solver.solve(Goal(instance.objective, obedience=False), loose)
+    return Stage(instance, solver.program, solver.name, algorithm, mechanism)
