@@ -18,6 +18,7 @@ from mechsolve.cli.flags import as_flags
 from mechsolve.core.errors import InputError, MechsolveError
 from mechsolve.core.printable import printable
 from mechsolve.report.saved_figures import in_this_process
+from mechsolve.results.checks import missed_accuracy
 
 if TYPE_CHECKING:
     from mechsolve.market.instance import Instance
@@ -112,7 +113,7 @@ def command(function: Callable[..., Reply | StudyReply]) -> Callable[..., None]:
                 raise InputError("--json and --latex each take the whole output", "Give one of them.")
             if shared:
                 arguments["job"] = Job(**{name: arguments.pop(name) for name in shared})
-            with in_this_process():
+            with in_this_process(lambda note: warn(f"Warning: {note}")):
                 reply = function(**arguments)
             _show(reply, as_json, as_latex)
         except KeyboardInterrupt:
@@ -195,7 +196,7 @@ def exit_status(solves: list[dict[str, Any]]) -> int:
     """For rows that each carry `status` and `verified`."""
     if any(row["status"] != "failed" and not row["verified"] for row in solves):
         return 1
-    if any(row["status"] != "optimal" and not row.get("bad_input") for row in solves):
+    if any(missed_accuracy(row) or (row["status"] != "optimal" and not row.get("bad_input")) for row in solves):
         return 3
     return 2 if any(row.get("bad_input") for row in solves) else 0
 

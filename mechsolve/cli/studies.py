@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 import mechsolve
-from mechsolve.cli.command import Job, StudyReply, assignments, command, exit_status, progress
+from mechsolve.cli.command import Job, StudyReply, assignments, command, exit_status, progress, warn
 from mechsolve.core.errors import InputError
 
 
@@ -22,6 +22,8 @@ def converge(
     except ValueError:
         raise InputError(f"--grids {grids} is not a list of whole numbers", "Write it like --grids 20,40,80.") from None
     instance = replace(job, scheme=None).load()
+    if job.accuracy is not None:
+        warn("Note: converge uses its --grids as named, so --accuracy has no effect.")
     with progress("converging"):
         result = mechsolve.converge(instance, sizes, scheme=job.scheme, out=job.folder, **job.solving)
     return StudyReply(result, exit_status(result["rows"]), job.folder)
@@ -62,7 +64,7 @@ def frontier(
     solving = {key: value for key, value in job.solving.items() if key != "gap"}  # the tolerance sets it
     with progress("tracing"):
         result = mechsolve.frontier(instance, tolerance=tolerance, out=job.folder, **solving)
-    return StudyReply(result, 0 if result["status"] == "optimal" else 3, job.folder)
+    return StudyReply(result, 0 if result.status == "optimal" and result.accuracy_met else 3, job.folder)
 
 
 @command

@@ -107,3 +107,20 @@ UNLABELLED_TOTAL = 1e-5
 SAME_OBSERVATION = 1e-9
 # A smaller chance of being recommended is a solver's noise, and is explained as none.
 NO_CHANCE = 1e-9
+
+# Studies and reports
+
+# Quadrature on some thousand cells finds the virtual-cost formula's value at least this closely.
+FORMULA = 1e-5
+# Two estimates of an order of convergence agree, or one is whole, within this: what the next term moves it by.
+SAME_ORDER = 0.2
+# A payoff set is traced no closer than this share of the greatest total surplus: the default gap of a solve.
+FINEST_TRACE = 1e-6
+# A vertex this near the line through its neighbours is none: HiGHS's feasibility tolerance.
+COLLINEAR = 1e-9
+# A shadow price under this is a solver's zero.
+FREE_ROW = 1e-9
+# An amount under this share of its scale is shown as 0.
+SHOWN_AS_ZERO = 1e-11
+# Curves within this relative distance would be drawn on top of each other.
+VISIBLE = 1e-4

@@ -4,6 +4,7 @@ matplotlib is imported only once something is drawn, so a module can hold both a
 """
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -62,6 +63,9 @@ class Canvas:
         for axes in self.shown:
             handles, labels = axes.get_legend_handles_labels()
             entries |= {label: handle for label, handle in zip(labels, handles, strict=True) if label not in entries}
+        columns = math.ceil(len(entries) / math.ceil(len(entries) / columns)) if entries else 1  # even rows
+        if sum(sorted(map(len, entries))[-columns:]) > 12 * self._own.get_figwidth():  # letters to the inch
+            columns = max(columns - 1, 1) if max(map(len, entries)) < 6 * self._own.get_figwidth() else 1
         if entries and self._given:
             self.shown[0].legend(entries.values(), entries.keys(), title=title)
         elif entries:
@@ -83,14 +87,24 @@ def plot(draw: Draw, result: Any, ax: Any = None) -> "Figure":
     return canvas.figure
 
 
-def text(name: Any) -> str:
-    """A user's name as a label: never mathematics, never hidden from a legend, and of bounded length."""
+def text(name: Any, stand_in: str | None = None) -> str:
+    """A user's name as a label: never mathematics, never hidden from a legend, and of bounded length.
+
+    If no installed font has its letters, there is a warning, and the label is `stand_in` or spells their codes.
+    """
     from matplotlib import rcParams
+
+    from mechsolve.report.fonts import MissingFontWarning, fallbacks
 
     shown = printable(f"{name:.4g}" if isinstance(name, float) else str(name))
     shown = shown if len(shown) <= _LONGEST_LABEL else shown[: _LONGEST_LABEL - 1] + "…"
     if rcParams["text.usetex"]:
         return escape(shown)
+    if fallbacks(shown) is None:
+        spelt = stand_in or "".join(f"[U+{ord(c):04X}]" if fallbacks(c) is None else c for c in shown)[:_LONGEST_LABEL]
+        problem = f"No font that matplotlib knows has the letters of '{shown}', so figures say '{spelt}'."
+        warnings.warn(f"{problem} Install one, such as Noto Sans CJK.", MissingFontWarning, stacklevel=2)
+        shown = spelt
     shown = shown.replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
 

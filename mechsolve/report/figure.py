@@ -4,9 +4,13 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
+
+from mechsolve.report.fonts import fallbacks
 
 
 class ResultFigure(Figure):
@@ -19,8 +23,13 @@ class ResultFigure(Figure):
 
 
 def finish(drawn: Sequence[Any]) -> None:
-    """Pin the style's colours, which matplotlib would otherwise look up again when the figure is saved."""
+    """Add the fonts that names need, and pin the style's colours, which would be looked up again at saving."""
     for part in drawn:
+        for axes in part.findobj(Axes):
+            axes.get_xticklabels(), axes.get_yticklabels()  # ticks have no text until asked
+        for label in part.findobj(Text):
+            if more := fallbacks(label.get_text()):
+                label.set_fontfamily([*label.get_fontfamily(), *more])
         for line in part.findobj(Line2D):
             if isinstance(colour := line.get_color(), str) and colour.startswith("C"):
                 line.set_color(to_rgba(colour))

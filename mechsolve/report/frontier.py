@@ -6,8 +6,11 @@ import numpy as np
 from rich.console import Group
 
 from mechsolve.report.canvas import BLUE, RED, Canvas, text
+from mechsolve.report.solution import bracket_ends, is_wide
 from mechsolve.report.terminal import page, plain, table, verdict
 from mechsolve.results.frontier import Frontier
+
+_EXTREMES = {"buyer_surplus": "most BS", "joint_surplus": "most BS + SS", "seller_surplus": "most SS"}
 
 
 def screen(result: Frontier) -> Group:
@@ -19,15 +22,28 @@ def screen(result: Frontier) -> Group:
     if result["bertrand"]:
         corners.append(("no algorithm (Bertrand)", *result["bertrand"]))
     coincide = result["wedge"] <= result["tolerance"]
+    extremes = [(_EXTREMES[name], *bracket_ends(ends)) for name, ends in result.extremes.items()]
+    wide = any(map(is_wide, result.extremes.values()))
     return page(
         plain(result["name"], "bold"),
-        table(["", "BS", "SS"], corners),
+        table(["on this grid", "BS", "SS"], corners),
+        table(["algorithms in the market as written", "floor", "ceiling"], extremes),
         [
             f"Both polygons are within {result['error']:.2g} of the sets on this grid.",
-            "The two sets coincide to that tolerance."
+            "On this grid, the two sets coincide to that tolerance."
             if coincide
-            else f"Mechanisms reach up to {result['wedge']:.3g} beyond algorithms.",
-            None if result["bertrand"] else "No Bertrand point is marked; `mechsolve bertrand` says why.",
+            else f"On this grid, mechanisms reach up to {result['wedge']:.3g} beyond algorithms.",
+            "Every point of the algorithms' polygon can be attained in the market as written."
+            if result.attainable
+            else "Under the scheme 'points', the market as written may not attain these payoffs.",
+            "SS is net of the commission, and the platform's revenue is on neither axis."
+            if result.commission
+            else None,
+            None if result["bertrand"] else "No Bertrand point is marked; `bertrand` says why.",
+            verdict(False, "The market's set may reach over 1% beyond this grid's; try accuracy=1e-3.")
+            if wide and result.accuracy_met
+            else None,
+            None if result.accuracy_met else verdict(False, "A bracket misses the accuracy asked for."),
             None
             if result["status"] == "optimal"
             else verdict(False, "Stopped early: the sets are not traced to the tolerance."),

@@ -1,11 +1,14 @@
 """The screen and figure of `inspect`."""
 
 import itertools
+from functools import partial
 from typing import Any
 
+import numpy as np
 from rich.console import Group
 
-from mechsolve.report.terminal import amount, capped, page, plain, table
+from mechsolve.report.canvas import COLOURS, Canvas, schedule, text
+from mechsolve.report.terminal import amount, capped, page, plain, span, table
 from mechsolve.results.inspection import Inspection
 
 
@@ -14,7 +17,7 @@ def screen(result: Inspection) -> Group:
         return row["seller"] if row["signal"] is None else f"{row['seller']}, signal {amount(row['signal'], digits=4)}"
 
     def costs(first: dict[str, Any], last: dict[str, Any]) -> str:
-        return " to ".join(dict.fromkeys(amount(end, digits=4) for end in (first["low"], last["high"])))
+        return span(first["low"], last["high"])
 
     binding = []
     for (name, family, binds), members in itertools.groupby(
@@ -88,3 +91,21 @@ def _optima(optima: dict[str, Any] | None) -> str:
     spans = [("is " if len(own) == 1 else "ranges from ") + " to ".join(own) for own in ends]
     lead = "The optimum is not unique:" if optima["unique"] is False else "Among solutions found within the gap,"
     return f"{lead} BS {spans[0]}, and SS {spans[1]}."
+
+
+def _draw(key: str, label: str, canvas: Canvas, result: Inspection) -> None:
+    families: dict[str, dict[tuple[str, Any], list[dict[str, Any]]]] = {}
+    for row in result.constraints:
+        families.setdefault(row["family"], {}).setdefault((row["seller"], row["signal"]), []).append(row)
+    all_axes = canvas.panels(max(len(families), 1), width=3.1, height=2.7)
+    for axes, (family, lines) in zip(all_axes, families.items(), strict=False):
+        for colour, ((seller, signal), rows) in zip(COLOURS, lines.items(), strict=False):
+            low, high, heights = (np.array([row[name] for row in rows], dtype=float) for name in ("low", "high", key))
+            name = text(seller) + ("" if signal is None else f", signal {text(signal)}")
+            schedule(axes, low, high, heights.round(10), color=colour, label=name)
+        axes.set(xlabel="cost $c$", ylabel=label, title=family.replace("_", " "))
+    most = max(map(len, families.values()), default=0)
+    canvas.legend_below(3, f"the first {len(COLOURS)} of {most}" if most > len(COLOURS) else None)
+
+
+FIGURES = {"shadow_prices": partial(_draw, "dual", "shadow price"), "slack": partial(_draw, "slack", "slack")}

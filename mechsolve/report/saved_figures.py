@@ -13,7 +13,7 @@ import subprocess
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
@@ -33,31 +33,42 @@ _STYLE = {
     "axes.spines.right": False,
     "axes.prop_cycle": f"cycler(color={_COLOURS})",
     "legend.frameon": False,
-    "legend.fontsize": 9.5,
+    "legend.fontsize": 10.5,
     "lines.linewidth": 1.5,
     "pdf.fonttype": 42,
 }
 _METADATA = {"png": {"Software": None}, "pdf": dict.fromkeys(("CreationDate", "Creator", "Producer"))}
-_OWN_PROCESS = ContextVar("own_process", default=False)
+_OWNER: ContextVar[Callable[[str], None] | None] = ContextVar("owner", default=None)
 _DRAWING = threading.Lock()
+
+Drawn = tuple[dict[str, bytes], list[str]]
 
 
 def render(figures: Mapping[str, "Draw"], result: Any) -> dict[str, bytes]:
     """NAME.png and NAME.pdf for each figure. The functions and the result must pickle."""
-    return (None if _OWN_PROCESS.get() else _draw_apart(figures, result)) or _draw(figures, result)
+    return render_with_notes(figures, result)[0]
+
+
+def render_with_notes(figures: Mapping[str, "Draw"], result: Any) -> Drawn:
+    """The same, and the warnings about names that could not be drawn."""
+    tell = _OWNER.get()
+    files, notes = (None if tell else _draw_apart(figures, result)) or _draw(figures, result)
+    for note in notes:
+        tell(note) if tell else warnings.warn(note, stacklevel=2)
+    return files, notes
 
 
 @contextmanager
-def in_this_process() -> Iterator[None]:
-    """For a caller that shares its process with no one, and would rather not wait for another to start."""
-    token = _OWN_PROCESS.set(True)
+def in_this_process(tell: Callable[[str], None]) -> Iterator[None]:
+    """For a caller that shares its process with no one, and need not start another. `tell` takes the warnings."""
+    token = _OWNER.set(tell)
     try:
         yield
     finally:
-        _OWN_PROCESS.reset(token)
+        _OWNER.reset(token)
 
 
-def _draw_apart(figures: Mapping[str, "Draw"], result: Any) -> dict[str, bytes] | None:
+def _draw_apart(figures: Mapping[str, "Draw"], result: Any) -> Drawn | None:
     """None where no process can be started, as in a frozen application."""
     if not sys.executable or getattr(sys, "frozen", False):
         return None
@@ -79,14 +90,15 @@ def _serve() -> None:
     sys.stdout.buffer.write(pickle.dumps(_draw(*pickle.load(sys.stdin.buffer))))
 
 
-def _draw(figures: Mapping[str, "Draw"], result: Any) -> dict[str, bytes]:
+def _draw(figures: Mapping[str, "Draw"], result: Any) -> Drawn:
     import matplotlib.style
 
     from mechsolve.report.canvas import plot
+    from mechsolve.report.fonts import MissingFontWarning
 
     files = {}
-    with _DRAWING, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Attempting to set identical")
+    with _DRAWING, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MissingFontWarning)
         state = random.getstate()
         try:
             for name, draw in figures.items():
@@ -95,7 +107,7 @@ def _draw(figures: Mapping[str, "Draw"], result: Any) -> dict[str, bytes]:
                     content = io.BytesIO()
                     figure.savefig(content, format=kind, dpi=150, metadata=metadata)
                     files[f"{name}.{kind}"] = content.getvalue()
-                    figure.set_layout_engine("none")  # it is laid out now, which is half the work
+                    figure.set_layout_engine(None)  # it is laid out now, which is half the work
         finally:
             random.setstate(state)
-    return files
+    return files, list(dict.fromkeys(str(one.message) for one in caught if one.category is MissingFontWarning))

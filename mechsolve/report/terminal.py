@@ -1,6 +1,7 @@
 """Pieces of terminal output. All text goes through `plain`, so that no name can act as markup or a control code."""
 
 import io
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -8,7 +9,9 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from mechsolve.core import tolerances
 from mechsolve.core.printable import printable
+from mechsolve.results.checks import missed_accuracy
 
 GOOD, BAD, NOTE, TITLE = "green", "bold red", "yellow", "bold"
 _MOST_ROWS = 24
@@ -26,9 +29,15 @@ def amount(value: Any, scale: float = 0.0, digits: int = 6) -> str:
         return "yes" if value else "no"
     if not isinstance(value, float):
         return str(value)
-    if abs(value) <= 1e-11 * scale:
+    if abs(value) <= tolerances.SHOWN_AS_ZERO * scale:
         return "0"
     return f"{value:,.0f}" if 10.0**digits <= abs(value) < 1e15 else f"{value + 0.0:.{digits}g}"
+
+
+def span(low: float | None, high: float | None, scale: float = 0.0) -> str:
+    """From one amount to another. An end that is None is infinite."""
+    ends = -math.inf if low is None else low, math.inf if high is None else high
+    return " to ".join(dict.fromkeys(amount(end, scale, 4) for end in ends))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: int = 1, scale: float = 0.0) -> Table:
@@ -78,7 +87,7 @@ def unverified(rows: Sequence[Mapping[str, Any]]) -> list[Text]:
     counts = {
         "did not verify": sum(not row["verified"] for row in solved),
         "stopped early": sum(row["status"] != "optimal" for row in solved),
-        "missed the accuracy asked for": sum(row.get("accuracy_met") is False for row in solved),
+        "missed the accuracy asked for": sum(missed_accuracy(row) for row in solved),
     }
     return [verdict(False, f"{count} of {len(rows)} solves {what}.") for what, count in counts.items() if count]
 

@@ -20,6 +20,7 @@ class Inspection(Study):
     columns: dict[str, int]
     residuals: dict[str, float]
     obedience_cost: float | None
+    optimum: dict[str, Any] | None
     optima: dict[str, Any] | None
     pooling: Rows
     excluded: Rows

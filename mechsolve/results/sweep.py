@@ -1,5 +1,6 @@
 """The result of `sweep`."""
 
+from mechsolve.results.checks import flat
 from mechsolve.results.study import Study
 from mechsolve.results.views import Rows
 
@@ -14,3 +15,7 @@ class Sweep(Study):
     reused: int
     failed: int
     rows: Rows
+
+    def tables(self) -> dict[str, Rows]:
+        bracket = ("lower", "upper", "buyer_surplus_error", "seller_surplus_error", "accuracy_met")
+        return {"rows": [flat(row, bracket) for row in self.rows]}

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from mechsolve.core import tolerances
+
 NO_CLAIM: dict[str, Any] = {"order": None, "limit": None, "error_estimate": None, "regular": False}
 
 
@@ -22,12 +24,12 @@ def extrapolate(grids: Sequence[int], values: Sequence[float], noise: float) -> 
         return NO_CLAIM | {"limit": float(results[-1]), "error_estimate": noise, "verdict": verdict}
     order = _order(widths[-3:], results[-3:], noise)
     earlier = [_order(widths[-4:-1], results[-4:-1], noise)] if len(results) > 3 else [1.0, 2.0]
-    if order is None or not any(other is not None and abs(order - other) <= 0.2 for other in earlier):
+    if order is None or not any(other is not None and abs(order - other) <= tolerances.SAME_ORDER for other in earlier):
         return NO_CLAIM | {"verdict": "The sequence is not yet regular, so no order is claimed. Add finer grids."}
 
     limit = _fit(widths[-2:], results[-2:], [order])
     rivals = [_fit(widths[-3:-1], results[-3:-1], [earlier[0]])] if len(results) > 3 and earlier[0] else []
-    if abs(order - round(order)) <= 0.2:
+    if abs(order - round(order)) <= tolerances.SAME_ORDER:
         # A whole order licenses the next term of the expansion too.
         powers = [round(order), round(order) + 1]
         plain, limit = limit, _fit(widths[-3:], results[-3:], powers)
@@ -40,6 +42,27 @@ def extrapolate(grids: Sequence[int], values: Sequence[float], noise: float) -> 
         "regular": True,
         "verdict": "The sequence is regular.",
     }
+
+
+def held_against(found: dict[str, Any], lower: float, upper: float, scale: float) -> dict[str, Any]:
+    """An extrapolation, if a bracket on the true limit bears it out; otherwise no claim.
+
+    A trend must account for the room that the bracket leaves above the best grid. Grids that agree account for
+    none, so their common value is a limit only if the bracket has closed on it.
+    """
+    limit, estimate = found["limit"], found["error_estimate"]
+    if limit is None:
+        return found
+    slack = 3 * estimate + max(tolerances.EQUIVALENCE * abs(upper), tolerances.CLOSED_BRACKET * scale)
+    if not lower - slack <= limit <= upper + slack:
+        return NO_CLAIM | {"verdict": "The grids lead to a value outside the bracket, so no order or limit is claimed."}
+    if upper - limit > 3 * max(limit - lower, 0) + slack:
+        what = "The trend stops short of the ceiling" if found["regular"] else "The grids agree, but may be a plateau"
+        remedy = "Add finer grids, or let `solve` place cells with accuracy=1e-4."
+        return NO_CLAIM | {"verdict": f"{what}, so no order or limit is claimed. {remedy}"}
+    if not found["regular"]:
+        estimate = max(estimate, upper - limit, limit - lower)
+    return found | {"limit": min(max(limit, lower), upper), "error_estimate": estimate}
 
 
 def _order(widths: np.ndarray, results: np.ndarray, noise: float) -> float | None:

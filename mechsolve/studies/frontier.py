@@ -6,11 +6,13 @@ distance between the two polygons is a proven error.
 """
 
 import math
+import numbers
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import InputError, SolverError
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
@@ -20,12 +22,15 @@ from mechsolve.lp.methods.choice import Solver
 from mechsolve.lp.program import Goal
 from mechsolve.market.instance import Instance
 from mechsolve.market.objective import Objective
-from mechsolve.results.frontier import Frontier
+from mechsolve.results.frontier import Frontier, undominated
+from mechsolve.solving.pipeline import run
 from mechsolve.solving.settings import TIME_LIMIT, Settings, require_instance
 from mechsolve.studies import polygons
 from mechsolve.studies.output import save_study
+from mechsolve.studies.partitions import common_partition
 
 _MOST_DIRECTIONS = 5_000
+_EXTREMES = {"buyer_surplus": (1.0, 0.0), "joint_surplus": (1.0, 1.0), "seller_surplus": (0.0, 1.0)}
 
 
 def frontier(
@@ -35,43 +40,70 @@ def frontier(
     method: str = "auto",
     time_limit: float = TIME_LIMIT,
     out: str | Path | None = None,
+    accuracy: float | None = None,
 ) -> Frontier:
-    """Both payoff sets as lists of [BS, SS] vertices, to `tolerance` times the greatest total surplus."""
+    """Trace the payoffs (BS, SS) that algorithms attain, and those that mechanisms attain, on one set of cells.
+
+    The cells suit three solves, for the most BS, BS + SS and SS. Their brackets say how far the set of the market
+    as written can reach beyond that of the cells.
+
+    Args:
+        instance: The market. Its objective is ignored.
+        tolerance: How closely to trace the cells' sets, as a share of the greatest total surplus.
+        method: As in `solve`.
+        time_limit: Seconds for all solves together.
+        out: A folder for the result, its table and its figure.
+        accuracy: As in `solve`, for each of the three brackets.
+
+    Returns:
+        Both sets as lists of [BS, SS] vertices, and the three brackets as `extremes`.
+
+    Raises:
+        InputError: An argument is wrong, the market has no gate, or the problem is too large.
+        SolverError: The solver failed, or the sets did not close.
+    """
     require_instance(instance)
     if not instance.regime.gatekeeping:
         problem = "without gatekeeping the LP is not exact in every direction, so the payoff set is not traced"
         raise InputError(problem, "Set gatekeeping = true, or sweep objective.alpha for the Pareto part.")
-    if not 1e-6 <= tolerance < 1:
+    if not (isinstance(tolerance, numbers.Real) and tolerances.FINEST_TRACE <= tolerance < 1):
         raise InputError(f"the tolerance {tolerance!r} is not in [1e-6, 1)", "Give a share such as 1e-3.")
-    stopping = Settings(method, time_limit=time_limit).stopping()
-    hardest = Objective.from_lambda(1)  # its cell edges and method suit every direction
-    grid = discretise(instance.changed(objective=hardest))
-    solver, scale = Solver(grid, method, hardest), grid.money.scale
-    first_best = solver.solve(Goal(Objective(1, 1), obedience=False), stopping).bound
-    allowed = max(tolerance * first_best, 1e-7)
+    settings = Settings(method, None, time_limit, accuracy)
+    stopping, extremes = settings.stopping(), {}
+    for name, weights in _EXTREMES.items():
+        market = instance.changed(objective=Objective(*weights, commission=instance.commission))
+        # Tracing takes many solves, so a default solve's closeness is not spent on finding cells.
+        loose = None if accuracy or instance.grid.accuracy else float(tolerance) / 4
+        extremes[name] = run(market, replace(settings, gap=loose, time_limit=max(stopping.seconds_left, 0)))
+    hardest = extremes["seller_surplus"]  # its first cells and its method suit every direction
+    partitions = [own.grid.partition for own in extremes.values() if own is hardest or own.grid.partition.refined]
+    grid = discretise(hardest.instance, common_partition(partitions))
+    solver, scale = Solver(grid, method, hardest.instance.objective), grid.money.scale
+    first_best = solver.solve(Goal(Objective(1, 1, commission=grid.commission), obedience=False), stopping).bound
+    allowed = max(float(tolerance) * first_best, tolerances.REGRET)
     stopping = replace(stopping, gap=0.0, slack=allowed / 4)
     mechanisms, mechanism_error = _trace(solver, False, stopping, first_best, allowed)
     algorithms, error = _trace(solver, True, stopping, first_best, allowed)
+    unfinished = "time_limit" if stopping.seconds_left <= 0 else "stalled"
     result = {
         "name": instance.name,
-        "status": "optimal" if max(error, mechanism_error) <= allowed else "time_limit",
+        "status": "optimal" if max(error, mechanism_error) <= allowed else unfinished,
         "method": solver.name,
         "tolerance": allowed * scale,
         "error": max(error, mechanism_error) * scale,
         "wedge": float(np.hypot(*polygons.farthest(mechanisms, algorithms))) * scale,
         "algorithms": (algorithms * scale).tolist(),
         "mechanisms": (mechanisms * scale).tolist(),
-        "pareto": (algorithms[polygons.undominated(algorithms)] * scale).tolist(),
+        "pareto": (algorithms[undominated(algorithms)] * scale).tolist(),
+        "extremes": {
+            name: {end: getattr(own.optimum, end) for end in ("lower", "upper")} for name, own in extremes.items()
+        },
+        "accuracy_met": all(own.optimum.accuracy_met for own in extremes.values()),
+        "attainable": instance.grid.scheme == "cells",
+        "commission": instance.commission,
         "bertrand": _bertrand_point(instance, stopping),
     }
-    rows = [
-        {"set": name, "buyer_surplus": point[0], "seller_surplus": point[1], "pareto": efficient}
-        for name, polygon in (("algorithms", algorithms), ("mechanisms", mechanisms))
-        for point, efficient in zip((polygon * scale).tolist(), polygons.undominated(polygon), strict=True)
-    ]
-    if point := result["bertrand"]:
-        rows.append({"set": "bertrand", "buyer_surplus": point[0], "seller_surplus": point[1], "pareto": None})
-    return save_study(out, Frontier(result, vertices=rows))
+    return save_study(out, Frontier(result))
 
 
 def _trace(
@@ -84,11 +116,16 @@ def _trace(
         if error <= allowed or stopping.seconds_left <= 0:
             return inner, error
         direction = (direction / np.abs(direction).max()).round(12)
-        answer = solver.solve(Goal(Objective(*direction.tolist()), obedience), stopping)
+        buyer, seller = direction.tolist()
+        answer = solver.solve(
+            Goal(Objective(buyer, seller, commission=solver.program.grid.commission), obedience), stopping
+        )
         point = np.maximum(
             np.round(np.array(solver.program.payoffs(answer.x)) / solver.program.grid.money.scale, 10), 0
         )
         inner, outer = (polygons.hull(np.vstack([inner, point + 0.0])), polygons.cut(outer, direction, answer.bound))
+        if not answer.converged and (remaining := math.hypot(*polygons.farthest(outer, inner))) >= error:
+            return inner, remaining  # the solver is stuck, and would be asked the same again
     raise SolverError(f"the payoff set is still open after {_MOST_DIRECTIONS} directions", "Raise the tolerance.")
 
 

@@ -6,9 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mechsolve.core import tolerances
 from mechsolve.core.errors import InputError, suggest
 from mechsolve.files.results import saved_instance, saved_json
 from mechsolve.grid.discretise import discretise
+from mechsolve.grid.partition import Partition
 from mechsolve.lp import record
 from mechsolve.lp.answer import Stopping
 from mechsolve.lp.methods.choice import Solver
@@ -18,7 +20,8 @@ from mechsolve.market.instance import Instance
 from mechsolve.results import summary as summaries
 from mechsolve.results.inspection import Inspection
 from mechsolve.results.solution import Solution
-from mechsolve.studies.verification import SUMMARY_SHAPE
+from mechsolve.rule.file import load_rule
+from mechsolve.studies.verification import SUMMARY_SHAPE, saved_partition
 
 _RANGE_SECONDS = 60.0
 _RECORD_SHAPE = {
@@ -32,10 +35,20 @@ _RECORD_SHAPE = {
 def inspect(
     solution: Solution | str | Path, *, seller: str | None = None, family: str | None = None, ranges: bool = True
 ) -> Inspection:
-    """Sizes, constraints with slack and shadow price, pooling, exclusion and residuals of a solution or folder.
+    """Explain a solution's LP: which constraints bind and at what price, who pools, and who is excluded.
 
-    A `dual` is what the objective gains per unit by which that one row is relaxed. With `ranges`, the LP is
-    solved again to find the range of BS and SS over all optima.
+    Args:
+        solution: A solution, or the folder that one was saved in.
+        seller: Show only this seller's constraints.
+        family: Show only this family, such as "obedience" or "incentive".
+        ranges: Solve again, on the same cells, for the range of BS and SS over all optima.
+
+    Returns:
+        Sizes, residuals and `constraints`. A `dual` is what W gains per unit by which that one row is relaxed.
+        An unbounded cell has None for its `low` or `high`.
+
+    Raises:
+        InputError: The folder is missing or damaged, or there is no such seller or family.
     """
     if isinstance(solution, Solution):
         summary, saved, instance = solution.summary, solution.record(), solution.instance
@@ -57,7 +70,9 @@ def inspect(
                 own = types[row["seller"]][row["type"]]
                 unit = 1.0 if row["family"] == "monotonicity" else summary["money_scale"]
                 constraints.append(
-                    row | {"binding": row["slack"] <= 1e-8 * unit} | {k: own[k] for k in ("low", "high", "signal")}
+                    row
+                    | {"binding": row["slack"] <= tolerances.BINDING * unit}
+                    | {k: own[k] for k in ("low", "high", "signal")}
                 )
     except (IndexError, ValueError):
         raise InputError(
@@ -65,11 +80,18 @@ def inspect(
         ) from None
     runs = [run for name, rows in types.items() for run in _price_runs(name, rows)]
     custom = "custom_objective" in summary
+    optima = None
+    if ranges and not custom:
+        rule = solution.rule if isinstance(solution, Solution) else load_rule(solution)
+        if rule.sellers != tuple(own.name for own in instance.sellers):
+            raise InputError("rule.json belongs to another solve", "Restore the folder, or solve again.")
+        optima = optimal_ranges(instance, saved_partition(rule, instance), summary)
     result = {
         **{key: summary[key] for key in ("name", "status", "method", "objective", "bound")},
         **{key: saved[key] for key in ("rows", "columns", "residuals")},
         "obedience_cost": None if custom else summary["equivalence"]["gap"],
-        "optima": optimal_ranges(instance, summary) if ranges and not custom else None,
+        "optimum": summary.get("optimum"),
+        "optima": optima,
         "pooling": [run for run in runs if run["price"] is not None and run["last"] > run["first"]],
         "excluded": [run for run in runs if run["price"] is None],
         "constraints": constraints,
@@ -90,15 +112,18 @@ def _price_runs(seller: str, types: list[dict[str, Any]]) -> list[dict[str, Any]
     return runs
 
 
-def optimal_ranges(instance: Instance, summary: dict[str, Any]) -> dict[str, Any] | None:
+def optimal_ranges(instance: Instance, partition: Partition, summary: dict[str, Any]) -> dict[str, Any] | None:
     """BS and SS at both ends of the set of optima; None if that takes too long."""
-    grid = discretise(instance)
+    grid = discretise(instance, partition)
     solver, goal = Solver(grid, "auto", instance.objective), Goal(instance.objective, obedience=True)
     stopping = Stopping(deadline=time.monotonic() + _RANGE_SECONDS)
     answer = solver.solve(goal, stopping)
     if answer.exact and len(grid.sellers) * max(s.type_mass.size for s in grid.sellers) <= 200:
         stopping = replace(stopping, gap=0.0)
-    points = [(summary["buyer_surplus"], summary["seller_surplus"])] if summary["status"] == "optimal" else []
+    # Refined cells are solved only as closely as they fit the market, and such a solution is not one of their optima.
+    best = (answer.value - tolerances.EXACT_GAP) * grid.money.scale * instance.objective.size
+    counts = summary["status"] == "optimal" and (summary["objective"] >= best or not partition.refined)
+    points = [(summary["buyer_surplus"], summary["seller_surplus"])] if counts else []
     points += [
         solver.program.payoffs(extreme_optimum(solver, goal, stopping, answer, side).x) for side in (False, True)
     ]
@@ -107,5 +132,5 @@ def optimal_ranges(instance: Instance, summary: dict[str, Any]) -> dict[str, Any
     buyer, seller = ([min(amounts), max(amounts)] for amounts in zip(*points, strict=True))
     width = max(buyer[1] - buyer[0], seller[1] - seller[0])
     # Solutions that are only within a gap of the optimum cannot show that it is not unique.
-    unique = True if width <= 1e-6 * grid.money.scale else (False if answer.exact else None)
+    unique = True if width <= tolerances.SAME_PAYOFF * grid.money.scale else (False if answer.exact else None)
     return {"unique": unique, "buyer_surplus": buyer, "seller_surplus": seller}

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 
 
@@ -16,7 +17,9 @@ def hull(points: Floats) -> Floats:
     for sequence in (ordered, ordered[::-1]):
         chain: list[Floats] = []
         for point in sequence:
-            while len(chain) > 1 and _turn(chain[-2], chain[-1], point) <= 1e-9 * np.hypot(*(point - chain[-2])):
+            while len(chain) > 1 and _turn(chain[-2], chain[-1], point) <= tolerances.COLLINEAR * np.hypot(
+                *(point - chain[-2])
+            ):
                 chain.pop()
             chain.append(point)
         vertices += chain[:-1]
@@ -38,14 +41,9 @@ def farthest(points: Floats, polygon: Floats) -> Floats:
     """The longest of the vectors that lead from the polygon to each point."""
     sides = np.roll(polygon, -1, axis=0) - polygon
     offsets = points[:, None] - polygon
-    along = np.clip((offsets * sides).sum(axis=2) / np.maximum((sides**2).sum(axis=1), 1e-300), 0, 1)
+    along = np.clip((offsets * sides).sum(axis=2) / np.maximum((sides**2).sum(axis=1), tolerances.TINY), 0, 1)
     gaps = offsets - along[:, :, None] * sides
     gaps = gaps[np.arange(len(points)), np.linalg.norm(gaps, axis=2).argmin(axis=1)]
     if len(polygon) > 2:
         gaps[(sides[:, 0] * offsets[:, :, 1] - sides[:, 1] * offsets[:, :, 0] >= 0).all(axis=1)] = 0
     return gaps[np.linalg.norm(gaps, axis=1).argmax()]
-
-
-def undominated(polygon: Floats) -> list[bool]:
-    """Which vertices are on the Pareto frontier."""
-    return [not ((polygon >= point).all(axis=1) & (polygon > point).any(axis=1)).any() for point in polygon]

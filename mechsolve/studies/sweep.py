@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import math
+import numbers
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -14,16 +15,16 @@ import numpy as np
 from mechsolve.core import limits
 from mechsolve.core.errors import InputError, MechsolveError
 from mechsolve.core.folder import json_bytes, read_json, write_file
-from mechsolve.core.tolerances import GAP
 from mechsolve.core.version import __version__
 from mechsolve.files import schema
 from mechsolve.files.instance import instance_files, parse_setting, revise
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.market.instance import Instance
+from mechsolve.results.checks import missed_accuracy
 from mechsolve.results.study import FORMAT
 from mechsolve.results.summary import HEADLINE, passed
 from mechsolve.results.sweep import Sweep
-from mechsolve.solving.pipeline import solve
+from mechsolve.solving.pipeline import run
 from mechsolve.solving.settings import TIME_LIMIT, Settings, require_instance
 from mechsolve.studies.output import save_study
 from mechsolve.studies.workers import Task, run_tasks
@@ -39,23 +40,42 @@ def sweep(
     jobs: int = 1,
     scheduler: str | None = None,
     method: str = "auto",
-    gap: float = GAP,
+    gap: float | None = None,
     time_limit: float = TIME_LIMIT,
     out: str | Path | None = None,
     progress: Callable[[int, int], None] | None = None,
+    accuracy: float | None = None,
 ) -> Sweep:
-    """Solve at every combination of `vary`, which maps dotted keys to their values.
+    """Solve at every combination of some keys' values.
 
-    With `out`, each finished point is kept there, and is reused by a later sweep with the same inputs. With
-    `jobs` above 1, call this under `if __name__ == "__main__":`. `progress` is told points done and in all.
+    Args:
+        instance: The market that is varied.
+        vary: For each dotted key, a list of values, or text such as "0:1:11".
+        bertrand: Add the market with no algorithm, and the ratio of the two W.
+        jobs: How many local processes to use. Above 1, call this under `if __name__ == "__main__":`.
+        scheduler: The address of a dask cluster to use instead.
+        method: As in `solve`.
+        gap: As in `solve`.
+        time_limit: Seconds for each solve.
+        out: A folder for the result. Finished points are kept there, and reused by a sweep with the same inputs.
+        progress: Called with the points done, and the points in all.
+        accuracy: As in `solve`, for every point.
+
+    Returns:
+        One of its `rows` for each point, with its bracket as `optimum`. A point that fails has an `error`.
+
+    Raises:
+        InputError: An argument is wrong, there are too many points, or no point is a valid market.
     """
     require_instance(instance)
-    settings = Settings(method, gap, time_limit)
-    if not isinstance(jobs, int) or jobs < 1:
+    settings = Settings(method, gap, time_limit, accuracy)
+    if not isinstance(jobs, numbers.Integral) or jobs < 1:
         raise InputError(f"jobs = {jobs!r} is not a positive whole number", "Use 1 or more.")
+    if accuracy is not None and "grid.accuracy" in vary:
+        raise InputError("grid.accuracy is varied, and `accuracy` would override it", "Give one of them.")
     axes = {key: _axis(key, given) for key, given in vary.items()}
     if not axes:
-        raise InputError("nothing is varied", "Give a key and its values, as in --vary objective.alpha=0:1:11.")
+        raise InputError("nothing is varied", "Give a key and its values, such as objective.alpha with 0:1:11.")
     _require_points(math.prod(map(len, axes.values())))
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     store = None if out is None else Path(out) / POINTS
@@ -77,14 +97,14 @@ def sweep(
             else:
                 yield (index, name), (own, settings, bertrand)
 
-    for (index, name), outcome in run_tasks(solve_point, tasks(), min(jobs, len(points)), scheduler):
+    for (index, name), outcome in run_tasks(solve_point, tasks(), min(int(jobs), len(points)), scheduler):
         outcomes[index] = outcome
-        if store and isinstance(outcome, dict) and outcome["status"] == "optimal":
+        if store and isinstance(outcome, dict) and outcome["status"] == "optimal" and not missed_accuracy(outcome):
             write_file(store / name, json_bytes({"format": FORMAT, "row": outcome}))
         if progress:
             progress(len(outcomes), len(points))
     if all(isinstance(outcome, InputError) for outcome in outcomes.values()):
-        raise outcomes[0]  # type: ignore[misc]
+        raise outcomes[0]
     rows = [_plain(point) | _row(outcomes[index]) for index, point in enumerate(points)]
     failed = sum(row["status"] == "failed" for row in rows)
     return save_study(
@@ -93,8 +113,8 @@ def sweep(
 
 
 def solve_point(instance: Instance, settings: Settings, bertrand: bool) -> dict[str, Any]:
-    summary = solve(instance, settings.method, gap=settings.gap, time_limit=settings.time_limit).summary
-    row = {key: summary[key] for key in HEADLINE}
+    summary = run(instance, settings).summary
+    row = {key: summary[key] for key in (*HEADLINE, "optimum")}
     row |= {"mechanism": summary["equivalence"]["mechanism"], "equivalence_gap": summary["equivalence"]["gap"]}
     row["verified"] = passed(summary)
     if bertrand:
@@ -109,7 +129,7 @@ def _row(outcome: dict[str, Any] | BaseException) -> dict[str, Any]:
     if isinstance(outcome, dict):
         return outcome | {"error": None}
     message = str(outcome) if isinstance(outcome, MechsolveError) else f"{type(outcome).__name__}: {outcome}"
-    return dict.fromkeys(HEADLINE) | {
+    return dict.fromkeys((*HEADLINE, "optimum")) | {
         "status": "failed",
         "verified": False,
         "error": message,
@@ -154,7 +174,8 @@ def _require_points(count: int) -> None:
 
 def _digest(instance: Instance, settings: Settings, bertrand: bool) -> str:
     """Covers everything that decides a point's result, the content of its data files included."""
-    digest = hashlib.sha256(repr((__version__, settings.method, settings.gap, bertrand)).encode())
+    closeness = [None if asked is None else float(asked) for asked in (settings.gap, settings.accuracy)]
+    digest = hashlib.sha256(repr((__version__, settings.method, closeness, bertrand)).encode())
     for content in instance_files(instance).values():
         digest.update(content)
     return digest.hexdigest()[:32]
@@ -165,4 +186,4 @@ def _kept(store: Path, name: str) -> dict[str, Any] | None:
         row = read_json(store, name, FORMAT).get("row")
     except InputError:
         return None
-    return row if isinstance(row, dict) and {*HEADLINE, "verified", "mechanism"} <= row.keys() else None
+    return row if isinstance(row, dict) and {*HEADLINE, "optimum", "verified", "mechanism"} <= row.keys() else None

@@ -44,14 +44,24 @@ SUMMARY_SHAPE = {
 def verify(folder: str | Path) -> Verification:
     """Play a saved rule again, and hold the outcome against the saved summary.
 
-    `verified` is true if the rule is the one that was saved, its prices are an equilibrium, and the payoffs
-    and prices are those reported. Otherwise `problems` says what is wrong.
+    Args:
+        folder: A folder that a solution was saved in.
+
+    Returns:
+        `verified` is true if the rule is the one that was saved, its prices are an equilibrium, and the payoffs
+        and prices are those reported. Otherwise `problems` says what is wrong.
+
+    Raises:
+        InputError: A file of the folder is missing or cannot be read.
     """
     summary = saved_json(folder, summaries.FILE, summaries.FORMAT, SUMMARY_SHAPE)
     document = read_json(folder, rule_file.FILE, rule_file.FORMAT)
     digest = saved_json(folder, record.FILE, record.FORMAT, {"rule_sha256": str})["rule_sha256"]
     instance = saved_instance(folder, summary)
-    saved = {key: summary[key] for key in _PAYOFFS}
+    paid = ("platform_revenue",) if instance.commission else ()
+    if paid and not isinstance(summary.get("platform_revenue"), int | float):
+        raise InputError(f"{Path(folder) / summaries.FILE} has no platform_revenue", "Restore it, or solve again.")
+    saved = {key: summary[key] for key in (*_PAYOFFS, *paid)}
     try:
         rule = rule_file.from_document(document)
         played = as_saved = replay(rule, instance)
@@ -68,7 +78,7 @@ def verify(folder: str | Path) -> Verification:
 
     def payoffs(own: Play) -> dict[str, float]:
         objective = instance.objective.of(own.buyer_surplus, own.seller_surplus, own.platform_revenue)
-        return dict(zip(_PAYOFFS, (objective, own.buyer_surplus, own.seller_surplus), strict=True))
+        return {key: objective if key == "objective" else getattr(own, key) for key in saved}
 
     problems = [] if played.verified else ["the rule's prices are not an equilibrium"]
     for name, amount in payoffs(as_saved).items():

@@ -1,0 +1,35 @@
+"""Find fonts for the letters of users' names, which the style's own fonts may lack."""
+
+from functools import lru_cache
+
+from matplotlib import font_manager, rcParams
+from matplotlib.ft2font import FT2Font
+
+
+class MissingFontWarning(UserWarning):
+    """A name cannot be drawn with any installed font."""
+
+
+def fallbacks(text: str) -> list[str] | None:
+    """The font families that this text needs beyond the style's; None if some letter is in no installed font."""
+    letters = [letter for letter in dict.fromkeys(text) if not letter.isascii()]
+    if not letters:
+        return []
+    own = [font_manager.findfont(font_manager.FontProperties([family])) for family in rcParams["font.family"]]
+    found = [_family_with(letter) for letter in letters if not any(_has(path, letter) for path in own)]
+    return None if None in found else [family for family in dict.fromkeys(found) if family]
+
+
+@lru_cache(maxsize=4096)
+def _family_with(letter: str) -> str | None:
+    upright = (font for font in font_manager.fontManager.ttflist if font.style == "normal")
+    # "Last Resort" has a box for every letter, and emoji fonts hold bitmaps that matplotlib cannot scale.
+    usable = (font for font in upright if not any(word in font.name for word in ("Last Resort", "Color Emoji")))
+    return next((font.name for font in sorted(usable, key=lambda font: font.name) if _has(font.fname, letter)), None)
+
+
+def _has(path: str, letter: str) -> bool:
+    try:
+        return FT2Font(path).get_char_index(ord(letter)) != 0
+    except (OSError, RuntimeError):  # matplotlib's list may name a font that has since been removed
+        return False
