@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from mechsolve.cli.command import Job, Reply, command, exit_status, pair_of_names, progress
+from mechsolve.cli.command import Job, Reply, StudyReply, command, exit_status, pair_of_names, progress
 from mechsolve.core.errors import InputError
 
 Merge = Annotated[str | None, Option(metavar="A,B", help="Merge two sellers, and compare before and after.")]
@@ -16,10 +16,10 @@ def solve(
     job: Job,
     report: Annotated[bool, Option("--report", help="Also write figures and report.html.")] = False,
     merge: Merge = None,
-) -> Reply:
+) -> StudyReply:
     """Find the optimal algorithm, play it, and save the result."""
     from mechsolve.market.instance import merge as merged
-    from mechsolve.report.solution import screen
+    from mechsolve.results.solve_summary import SolveSummary
     from mechsolve.results.summary import PAYOFFS, outcome
     from mechsolve.solving import pipeline
 
@@ -34,7 +34,7 @@ def solve(
     summary, *earlier = (solution.summary for solution in solutions)
     status = exit_status([outcome(own) for own in (summary, *earlier)])
     before = {"before": {key: earlier[0][key] for key in PAYOFFS}} if earlier else {}
-    return Reply(summary | before, screen, status, folder)
+    return StudyReply(SolveSummary(summary | before), status, folder)
 
 
 @command

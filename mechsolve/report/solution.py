@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from rich.console import Group
+from rich.table import Table
 
 from mechsolve.core import tolerances
 from mechsolve.market.objective import Objective
-from mechsolve.report.terminal import amount, page, plain, table, verdict
+from mechsolve.report.terminal import NOTE, TITLE, amount, page, plain, span, table, verdict
+from mechsolve.results.solution import Solution
 
 Summary = dict[str, Any]
 SELLER_HEADER = ("seller", "sells", "profit", "prices", "active costs")
@@ -47,30 +49,46 @@ def heading(summary: Summary) -> str:
     return f"{count} seller{'s' * (count > 1)}, {objective}, {size}, method {summary['method']}"
 
 
+def payoff_labels(*outcomes: dict[str, Any]) -> dict[str, str]:
+    """The payoffs to show for these outcomes: the platform's revenue only if it has a commission."""
+    paid = any(own.get("commission") or own.get("platform_revenue") for own in outcomes)
+    return {key: label for key, label in PAYOFF_LABELS.items() if paid or key != "platform_revenue"}
+
+
 def payoff_rows(summary: Summary) -> list[tuple[str, str]]:
     scale = summary["money_scale"]
     return [
         (label, amount(summary[key], 1 if key == "trade_probability" else scale))
-        for key, label in PAYOFF_LABELS.items()
-        if key != "platform_revenue" or summary["commission"]
+        for key, label in payoff_labels(summary).items()
     ]
 
 
-def bracket_ends(optimum: dict[str, Any]) -> tuple[str, str]:
+def bracket_ends(optimum: dict[str, Any], scale: float = 1.0) -> tuple[str, str]:
     """The ends to two digits of their distance, rounded outwards so that the printed bracket still holds."""
     lower, upper = optimum["lower"], optimum["upper"]
     size = max(abs(lower), abs(upper))
-    if upper - lower <= tolerances.CLOSED_BRACKET * size or size < tolerances.NOISE:
-        return (amount(lower + 0.0, 10.0, 9),) * 2
+    if upper - lower <= tolerances.CLOSED_BRACKET * size or size < tolerances.NOISE * scale:
+        return (amount(lower + 0.0, 10 * scale, 9),) * 2
     places = max(1 - math.floor(math.log10(upper - lower)), 2 - math.floor(math.log10(size)))
     ends = math.floor(lower * 10.0**places), math.ceil(upper * 10.0**places)
     low, high = (f"{end / 10.0**places:,.{max(places, 0)}f}" for end in ends)
     return low, high
 
 
+def bracket_words(optimum: dict[str, Any]) -> str:
+    low, high = bracket_ends(optimum)
+    return f"W = {low}" if low == high else f"W between {low} and {high}"
+
+
+def is_wide(optimum: dict[str, Any]) -> bool:
+    """Whether a bracket is wider than a solve with no options would leave it."""
+    low, high = bracket_ends(optimum)
+    return low != high and optimum["upper"] - optimum["lower"] > tolerances.DEFAULT_ACCURACY * abs(optimum["upper"])
+
+
 def bracket_sentence(summary: Summary) -> tuple[bool, str]:
     """What is known of the market as written, and whether it is good news."""
-    optimum, (low, high) = summary["optimum"], bracket_ends(summary["optimum"])
+    optimum, (low, high) = summary["optimum"], bracket_ends(summary["optimum"], summary["money_scale"])
     if low == high:
         return True, f"The best algorithm for this market attains W = {low}."
     share = (optimum["upper"] - optimum["lower"]) / max(abs(optimum["upper"]), abs(optimum["lower"]))
@@ -90,29 +108,17 @@ def equivalence_rows(summary: Summary) -> list[tuple[str, str]]:
 
 
 def seller_rows(summary: Summary) -> list[tuple[str, ...]]:
-    def span(low: float, high: float) -> str:
-        return " to ".join(dict.fromkeys(amount(end, summary["money_scale"], 4) for end in (low, high)))
-
     rows: list[tuple[str, ...]] = []
+    scale = summary["money_scale"]
     for seller in summary["sellers"]:
         active = [row for row in seller["types"] if row["price"] is not None]
-        prices = span(min(row["price"] for row in active), max(row["price"] for row in active)) if active else "-"
-        costs = (
-            span(
-                min(-math.inf if row["low"] is None else row["low"] for row in active),
-                max(row["high"] for row in active),
-            )
-            if active
-            else "none"
-        )
+        prices, costs = "-", "none"
+        if active:
+            low, high, posted = ([row[key] for row in active] for key in ("low", "high", "price"))
+            prices = span(min(posted), max(posted), scale)
+            costs = span(None if None in low else min(low), None if None in high else max(high), scale)
         rows.append(
-            (
-                seller["name"],
-                f"{seller['trade_probability']:.1%}",
-                amount(seller["profit"], summary["money_scale"]),
-                prices,
-                costs,
-            )
+            (seller["name"], f"{seller['trade_probability']:.1%}", amount(seller["profit"], scale), prices, costs)
         )
     return rows
 
@@ -164,20 +170,45 @@ def _remarks(summary: Summary) -> Iterator[str]:
         yield f"The price paid has mean {amount(paid['mean'])} and standard deviation {spread}."
 
 
-def screen(summary: Summary) -> Group:
+def findings(summary: Summary) -> list[Any]:
+    return [verdict(*line) for line in verdicts(summary)] + [plain(f"Note: {note}", NOTE) for note in summary["notes"]]
+
+
+def screen(solution: Solution) -> Group:
+    return summary_screen(solution.summary)
+
+
+def summary_screen(summary: Summary) -> Group:
+    """The screen of a summary, which may hold the payoffs `before` a merger."""
     sellers = seller_rows(summary)
     hidden = len(sellers) - _MOST_SELLERS
     side_by_side = itertools.zip_longest(payoff_rows(summary), equivalence_rows(summary), fillvalue=("", ""))
     return page(
-        [plain(summary["name"], "bold"), heading(summary), verdict(*bracket_sentence(summary))],
+        [plain(summary["name"], TITLE), heading(summary), verdict(*bracket_sentence(summary))],
         table([""] * 4, [(*left, "    " + right[0], right[1]) for left, right in side_by_side], left=4),
-        table(
-            ["", "before the merger", "after"],
-            [(label, before[key], summary[key]) for key, label in PAYOFF_LABELS.items()],
-        )
-        if (before := summary.get("before"))
-        else None,
-        [table(SELLER_HEADER, sellers[:_MOST_SELLERS]), f"and {hidden} more, in summary.json" if hidden > 0 else None],
-        [verdict(*line) for line in verdicts(summary)]
-        + [plain(f"Note: {note}", "yellow") for note in summary["notes"]],
+        _merger(summary) if "before" in summary else None,
+        [table(SELLER_HEADER, sellers[:_MOST_SELLERS]), f"and {hidden} more, in the summary" if hidden > 0 else None],
+        findings(summary),
     )
+
+
+def _merger(summary: Summary) -> Table:
+    rows = [(label, summary["before"][key], summary[key]) for key, label in payoff_labels(summary).items()]
+    return table(["", "before the merger", "after"], rows, scale=summary["money_scale"])
+
+
+def exhibit(solution: Solution) -> Table:
+    return summary_exhibit(solution.summary)
+
+
+def summary_exhibit(summary: Summary) -> Table:
+    """The payoffs, the bracket, and each seller's part."""
+    if "before" in summary:
+        return _merger(summary)
+    rows = [
+        *payoff_rows(summary),
+        ("best attainable W", " to ".join(dict.fromkeys(bracket_ends(summary["optimum"], summary["money_scale"])))),
+    ]
+    for name, sells, profit, *_ in seller_rows(summary):
+        rows += [(f"{name}: profit", profit), (f"{name}: sells", sells)]
+    return table(["", "amount"], rows)

@@ -51,7 +51,13 @@ def latex(result: Any, name: str | None, caption: str | None, label: str | None)
 def plot(result: Any, name: str | None, ax: Any) -> Any:
     from mechsolve.report.canvas import plot
 
-    figures = report_of(result).FIGURES
+    if result.topic == "solution":  # its figures ask the rule and the market, through a view of their own
+        from mechsolve.report.solution_figures import FIGURES
+        from mechsolve.report.view import View
+
+        figures, result = FIGURES, View.of(result)
+    else:
+        figures = report_of(result).FIGURES
     if name is not None and name not in figures:
         raise InputError(f"there is no figure '{name}'", suggest(str(name), figures))
     return plot(figures[name or next(iter(figures))], result, ax)
@@ -63,20 +69,7 @@ def save_solution(solution: Any, folder: str | Path, report: bool) -> Path:
 
     files = solution_files(solution)
     if report:
-        from mechsolve.report.html import report_files
+        from mechsolve.report.page import report_files
 
-        files |= report_files(solution.summary, solution.table("constraints"), solution.rule, solution.grid)
+        files |= report_files(solution)
     return write_folder(folder, "solve", files)
-
-
-def solution_text(solution: Any) -> str:
-    from mechsolve.report.solution import screen
-    from mechsolve.report.terminal import as_text
-
-    return as_text(screen(solution.summary))
-
-
-def solution_html(solution: Any) -> str:
-    from mechsolve.report.html import notebook_summary
-
-    return notebook_summary(solution.summary)

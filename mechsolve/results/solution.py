@@ -14,18 +14,21 @@ from mechsolve.market.instance import Instance
 from mechsolve.results import outlets
 from mechsolve.results import summary as summaries
 from mechsolve.results.optimum import Bracket
+from mechsolve.results.views import Rows, Views
 from mechsolve.rule.rule import Rule
 
 _TYPE_COLUMNS = {
     "types": ("signal", "low", "high", "mean", "mass", "trade_probability", "price"),
     "interim": ("signal", "trade_probability", "value", "revenue", "profit", "regret"),
 }
-TABLES = (*_TYPE_COLUMNS, "transaction_prices", "constraints")
+TABLES = (*_TYPE_COLUMNS, "sellers", "transaction_prices", "constraints")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Views):
     """An optimal algorithm with its played equilibrium. Amounts are in the instance's own units."""
+
+    topic = "solution"
 
     instance: Instance
     rule: Rule
@@ -49,9 +52,23 @@ class Solution:
         """The summary, as in summary.json."""
         return copy.deepcopy(self.summary)
 
-    def table(self, name: str = "types") -> list[dict[str, Any]]:
-        """One of "types", "interim", "transaction_prices" and "constraints", as a list of rows."""
-        sellers = self.summary["sellers"]
+    def table(self, name: str | None = "types") -> Rows:
+        """One of the solution's tables.
+
+        Args:
+            name: "types", "interim", "sellers", "transaction_prices" or "constraints".
+
+        Returns:
+            A list of rows, each a dict. An infinite end of a cell is None.
+
+        Raises:
+            InputError: There is no such table.
+        """
+        name, sellers = name or "types", self.summary["sellers"]
+        if name == "sellers":
+            return [
+                {"seller": own["name"]} | {key: own[key] for key in ("trade_probability", "profit")} for own in sellers
+            ]
         if name == "constraints":
             return record.constraint_rows(self.record(), list(self.rule.sellers))
         if name == "transaction_prices":
@@ -64,29 +81,28 @@ class Solution:
             for index, row in enumerate(seller["types"])
         ]
 
-    def to_dataframe(self, name: str = "types") -> Any:
-        """A table as a pandas DataFrame."""
-        try:
-            import pandas
-        except ImportError:
-            raise InputError("pandas is not installed", "Install it, or use table() for plain rows.") from None
-        return pandas.DataFrame(self.table(name))
-
     def save(self, folder: str | Path, report: bool = False) -> Path:
-        """Write a result folder that stands alone; with `report`, figures and report.html too."""
+        """Write a result folder that stands alone.
+
+        Args:
+            folder: Where to write. An earlier solve's files there are replaced, all or none.
+            report: Also write report.html and its figures, whose look does not depend on matplotlib's settings.
+
+        Returns:
+            The folder.
+
+        Raises:
+            InputError: The folder cannot be written, or holds files of the same names that are not mechsolve's.
+        """
         return outlets.save_solution(self, folder, report)
-
-    def __repr__(self) -> str:
-        return outlets.solution_text(self)
-
-    def _repr_html_(self) -> str:
-        return outlets.solution_html(self)
 
     def _transaction_prices(self) -> list[dict[str, Any]]:
         """For each cost type, the distribution of her price given that she trades."""
         rows = []
         for seller, own in zip(self.grid.sellers, self.play.sellers, strict=True):
-            for i, (low, high) in enumerate(zip(seller.costs.low.tolist(), seller.costs.high.tolist(), strict=True)):
+            for i, (low, high) in enumerate(
+                zip(*map(summaries.finite_or_none, (seller.costs.low, seller.costs.high)), strict=True)
+            ):
                 paid = summaries.price_distribution(own.price[:, i], seller.signal_mass * own.trade[:, i])
                 rows += [
                     {"seller": seller.name, "low": low, "high": high, "price": price, "probability": probability}

@@ -36,7 +36,7 @@ def test_a_finite_market_has_no_order_to_show(cli):
 
 def test_grids_that_are_all_too_coarse_get_a_warning_and_no_limit():
     cost = {"dist": "normal", "mean": 5, "sd": 0.2, "low": 0, "high": 1000}
-    instance = mechsolve.build([{"cost": cost, "value": {"dist": "uniform", "low": 0, "high": 10}}])
+    instance = mechsolve.build([{"cost": cost, "value": {"dist": "uniform", "low": 0, "high": 10}}], grid={"costs": 50})
     assert "One cell holds most" in mechsolve.solve(instance).to_dict()["notes"][0]
     assert mechsolve.converge(instance)["limit"] is None
 
