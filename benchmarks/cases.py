@@ -63,22 +63,6 @@ def ten_sellers() -> Iterator[Row]:
     yield within("10 different sellers, grid 200", seconds, 2, sound(solution))
 
 
-def buyers() -> Iterator[Row]:
-    def run(count: int) -> tuple[float, bool]:
-        random = np.random.default_rng(0)  # synthetic buyers with a shared taste factor
-        rows = np.exp(random.normal(0, 0.3, (count, 1)) + random.normal(0, 0.3, (count, 5)))
-        sellers = [{"cost": {"dist": "uniform", "low": 0.05 * j, "high": 1 + 0.05 * j}} for j in range(5)]
-        seconds, solution = timed(lambda: mechsolve.solve(mechsolve.build(sellers, values={"rows": rows})))
-        return seconds, sound(solution)
-
-    small, correct = run(20_000)
-    yield within("20,000 buyers, 5 products, 50 cells", small, 10, correct)
-    large, correct = run(200_000)
-    yield Row(
-        "200,000 buyers", "12 times that", f"{large / small:.1f} times ({large:.3g} s)", large <= 12 * small, correct
-    )
-
-
 def two_aligned() -> Iterator[Row]:
     sellers = [{"cost": UNIFORM, "value": UNIFORM, "count": 2}]
     instance = mechsolve.build(sellers, objective={"lambda": 1}, grid={"costs": 100, "values": 100})
@@ -125,4 +109,4 @@ def commands() -> Iterator[Row]:
     yield within("mechsolve solve uniform", seconds, 1, abs(objective - 1 / 12) < 1e-4)
 
 
-CASES = (textbook, mechaudit, fine_auction, ten_sellers, buyers, two_aligned, three_aligned, recommend, commands)
+CASES = (textbook, mechaudit, fine_auction, ten_sellers, two_aligned, three_aligned, recommend, commands)

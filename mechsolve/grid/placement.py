@@ -36,11 +36,11 @@ def place(instance: Instance, grouping: Grouping = sparing_outliers) -> Partitio
     # With α ≥ 1 and the gate, trade ends before cost reaches value, so cells keep equal widths.
     pinned = settings.scheme != "points" and (instance.alpha is None or instance.alpha < 1)
     needed = pinned or any(seller.cost.observed for seller in sellers)
-    seen = _seen_values(instance, values) if needed else []
+    seen = seen_values(instance, values) if needed else []
 
     def cut(j: int) -> Cut:
         cost = sellers[j].cost
-        pins = _cost_pins(instance, j, *seen[j][:2]) if pinned else np.empty(0)
+        pins = cost_pins(instance, j, *seen[j][:2]) if pinned else np.empty(0)
         edges = even_edges(cost, settings.costs, pins, settings.spacing)
         if not cost.observed or len(cells := cut_along(cost, edges)) <= settings.costs:
             return Cut(edges, values[j])
@@ -70,7 +70,7 @@ def value_edges(instance: Instance) -> list[Floats]:
     return once_each(edges, axes, lambda pinned: (id(pinned[0]), pinned[1].tobytes()))
 
 
-def _seen_values(instance: Instance, edges: list[Floats]) -> list[tuple[Floats, float, float]]:
+def seen_values(instance: Instance, edges: list[Floats]) -> list[tuple[Floats, float, float]]:
     """For each seller: her value's atoms, its mean and its top, each net of the commission."""
     cut, kept, seen = instance.values.cut(edges), 1 - instance.commission, []
     for j in range(len(edges)):
@@ -86,7 +86,7 @@ def _seen_values(instance: Instance, edges: list[Floats]) -> list[tuple[Floats, 
     return seen
 
 
-def _cost_pins(instance: Instance, j: int, atoms: Floats, mean: float) -> Floats:
+def cost_pins(instance: Instance, j: int, atoms: Floats, mean: float) -> Floats:
     """Costs at which obedience stops trade abruptly: a cell across one of them costs O(h)."""
     cost = instance.sellers[j].cost
     atoms = atoms[(atoms > cost.low) & (atoms < cost.high)]

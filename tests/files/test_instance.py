@@ -81,8 +81,8 @@ def test_a_mistake_gets_status_2_with_file_cause_and_remedy(cli, tmp_path, text,
     [
         (["duopoly", "--grid", 200, "--method", "full"], "3,200,000,000 allocation variables"),
         (["duopoly", "--set", "sellers.0.count=150", "--method", "cvxpy"], "about 1e48"),
-        (["duopoly", "--grid", 20_000], "400,000,000 score comparisons"),
-        (["correlated", "--grid", 20_000], "1,600,000,000 score comparisons"),
+        (["seller_aligned", "--grid", 20_000], "400,000,000 score comparisons"),
+        (["correlated", "--grid", 20_000, "--lambda", 1], "1,600,000,000 score comparisons"),
         (["segmented", "--grid", 5_000], "25,000,000 seller types"),
     ],
 )
