@@ -149,7 +149,7 @@ def test_a_cost_between_observations_takes_its_best_price():
     solution = mechsolve.solve(mechsolve.build([{"cost": {"points": [0.1, 0.3]}, "value": UNIFORM}]))
     view = View.of(solution)
     cheap, dear = view.prices[0][0]
-    assert regions.posted_at(view, 0, np.array([0.1, 0.2, 0.35]))[:, 0] == approx([cheap, cheap, np.inf])
+    assert regions.posted_at(view, 0, np.array([0.1, 0.2, 0.35]))[:, 0] == approx([cheap, dear, np.inf])
     assert cheap < dear < np.inf
 
 
