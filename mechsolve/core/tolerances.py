@@ -112,6 +112,8 @@ NO_CHANCE = 1e-9
 
 # Quadrature on some thousand cells finds the virtual-cost formula's value at least this closely.
 FORMULA = 1e-5
+# A bracket of this relative width bears out any value in it, with that width as its error: a tenth of the default.
+NARROW_BRACKET = 1e-3
 # Two estimates of an order of convergence agree, or one is whole, within this: what the next term moves it by.
 SAME_ORDER = 0.2
 # A payoff set is traced no closer than this share of the greatest total surplus: the default gap of a solve.

@@ -81,7 +81,7 @@ def draw(canvas: Canvas, result: Convergence) -> None:
         widths = [row["optimum"]["upper"] - row["optimum"]["lower"] or np.nan for row in rows]
         if scheme == next(iter(result.schemes)):
             value.plot(grids, widths, "--", color=GREY, linewidth=1, label="bracket's width")
-        price.plot(grids, [row["price_error"] or np.nan for row in rows], "o-", color=colour, label=scheme)
+        price.plot(grids, [row["price_error"] or np.nan for row in rows], "o-", color=colour)
     against = "the formula" if truth is not None else "the limit" if result["limit"] is not None else "the ceiling"
     value.set(title=f"Error in $W$, against {against}")
     price.set(
@@ -96,7 +96,12 @@ def draw(canvas: Canvas, result: Convergence) -> None:
         )
         axes.set_xticks(grids, map(str, grids))
         axes.set_xticks([], minor=True)
-        canvas.legend(axes)
+        low, high = axes.get_ylim()
+        if drawn and high < 10 * low:  # so that a plateau looks like one
+            axes.set_ylim(low / 3, high * 3)
+        elif not drawn:
+            axes.set_yticks([])
+    canvas.legend_below(3)
 
 
 FIGURES = {"convergence": draw}

@@ -101,6 +101,7 @@ def _draw(key: str, label: str, canvas: Canvas, result: Inspection) -> None:
     for axes, (family, lines) in zip(all_axes, families.items(), strict=False):
         for colour, ((seller, signal), rows) in zip(COLOURS, lines.items(), strict=False):
             low, high, heights = (np.array([row[name] for row in rows], dtype=float) for name in ("low", "high", key))
+            low, high = np.where(np.isnan(low), high, low), np.where(np.isnan(high), low, high)  # an open cell is a dot
             name = text(seller) + ("" if signal is None else f", signal {text(signal)}")
             schedule(axes, low, high, heights.round(10), color=colour, label=name)
         axes.set(xlabel="cost $c$", ylabel=label, title=family.replace("_", " "))

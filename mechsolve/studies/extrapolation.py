@@ -48,7 +48,7 @@ def held_against(found: dict[str, Any], lower: float, upper: float, scale: float
     """An extrapolation, if a bracket on the true limit bears it out; otherwise no claim.
 
     A trend must account for the room that the bracket leaves above the best grid. Grids that agree account for
-    none, so their common value is a limit only if the bracket has closed on it.
+    none, so their common value is a limit only if the bracket is narrow, and its error is then the bracket's.
     """
     limit, estimate = found["limit"], found["error_estimate"]
     if limit is None:
@@ -56,11 +56,11 @@ def held_against(found: dict[str, Any], lower: float, upper: float, scale: float
     slack = 3 * estimate + max(tolerances.EQUIVALENCE * abs(upper), tolerances.CLOSED_BRACKET * scale)
     if not lower - slack <= limit <= upper + slack:
         return NO_CLAIM | {"verdict": "The grids lead to a value outside the bracket, so no order or limit is claimed."}
-    if upper - limit > 3 * max(limit - lower, 0) + slack:
+    if upper - limit > 3 * max(limit - lower, 0) + slack and upper - lower > tolerances.NARROW_BRACKET * abs(upper):
         what = "The trend stops short of the ceiling" if found["regular"] else "The grids agree, but may be a plateau"
         remedy = "Add finer grids, or let `solve` place cells with accuracy=1e-4."
         return NO_CLAIM | {"verdict": f"{what}, so no order or limit is claimed. {remedy}"}
-    if not found["regular"]:
+    if not found["regular"] or upper - limit > 3 * max(limit - lower, 0) + slack:
         estimate = max(estimate, upper - limit, limit - lower)
     return found | {"limit": min(max(limit, lower), upper), "error_estimate": estimate}
 

@@ -17,6 +17,7 @@ from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import InputError, SolverError
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.grid.discretise import discretise
+from mechsolve.grid.resolution import with_resolution
 from mechsolve.lp.answer import Stopping
 from mechsolve.lp.methods.choice import Solver
 from mechsolve.lp.program import Goal
@@ -78,12 +79,18 @@ def frontier(
     hardest = extremes["seller_surplus"]  # its first cells and its method suit every direction
     partitions = [own.grid.partition for own in extremes.values() if own is hardest or own.grid.partition.refined]
     grid = discretise(hardest.instance, common_partition(partitions))
+    if grid.factor is not None and method in ("auto", "decomposed"):
+        grid, method = with_resolution(grid, one_slope=False, loosely=False), "decomposed"
     solver, scale = Solver(grid, method, hardest.instance.objective), grid.money.scale
     first_best = solver.solve(Goal(Objective(1, 1, commission=grid.commission), obedience=False), stopping).bound
     allowed = max(float(tolerance) * first_best, tolerances.REGRET)
     stopping = replace(stopping, gap=0.0, slack=allowed / 4)
     mechanisms, mechanism_error = _trace(solver, False, stopping, first_best, allowed)
     algorithms, error = _trace(solver, True, stopping, first_best, allowed)
+    if instance.grid.scheme == "cells":
+        require_under_ceilings(
+            algorithms * scale, {name: own.optimum.upper for name, own in extremes.items()}, allowed * scale
+        )
     unfinished = "time_limit" if stopping.seconds_left <= 0 else "stalled"
     result = {
         "name": instance.name,
@@ -104,6 +111,14 @@ def frontier(
         "bertrand": _bertrand_point(instance, stopping),
     }
     return save_study(out, Frontier(result))
+
+
+def require_under_ceilings(polygon: Floats, ceilings: dict[str, float], tolerance: float) -> None:
+    """The ceilings were found apart from the tracing, and so check it."""
+    for name, ceiling in ceilings.items():
+        if (reach := float((polygon @ _EXTREMES[name]).max())) > ceiling + tolerance:
+            problem = f"the traced {name.replace('_', ' ')} reaches {reach:.6g}, over its ceiling of {ceiling:.6g}"
+            raise SolverError(problem, 'Try method="full" on a coarser grid.')
 
 
 def _trace(

@@ -113,8 +113,12 @@ def _price_runs(seller: str, types: list[dict[str, Any]]) -> list[dict[str, Any]
 
 
 def optimal_ranges(instance: Instance, partition: Partition, summary: dict[str, Any]) -> dict[str, Any] | None:
-    """BS and SS at both ends of the set of optima; None if that takes too long."""
+    """BS and SS at both ends of the set of optima; None if that takes too long, or cannot be told."""
     grid = discretise(instance, partition)
+    if grid.factor is not None:
+        if summary["method"] == "decomposed":
+            return None  # scores were rounded to a lattice, which hides their ties
+        grid = grid.as_joint()
     solver, goal = Solver(grid, "auto", instance.objective), Goal(instance.objective, obedience=True)
     stopping = Stopping(deadline=time.monotonic() + _RANGE_SECONDS)
     answer = solver.solve(goal, stopping)
