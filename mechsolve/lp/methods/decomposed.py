@@ -74,6 +74,8 @@ class _Search:
         for column in self._safe_columns():
             self.anchors.append(column)
             self._try_alone(column)
+            if self.done:
+                return
         descent = Descent(self.lagrangian, self.goal)
         window = min(3 * descent.size + 20, _MASTER_ENTRIES // (2 * self.program.types.count) + 1)
         recent: deque[Column] = deque(maxlen=window)
@@ -94,6 +96,9 @@ class _Search:
         t, grid = self.program.types, self.program.grid
         zeros = np.zeros(t.count)
         yield Column(zeros, zeros, np.zeros(2 * t.count))
+        # No sale below the cell's highest cost, so that no price is above the value. It loses O(h²) if α ≥ 0.
+        first = self.anchors[0]
+        yield self.lagrangian.column(np.minimum(first.intercepts, -first.slopes * t.high), first.slopes)
         yield self.lagrangian.virtual_cost_start(Goal(Objective.from_alpha(1), True))[0]
         yield self.lagrangian.column(-t.high, zeros + 1)
         if not grid.regime.gatekeeping:  # tell the buyer nothing
