@@ -170,4 +170,6 @@ class Model:
             noise=tolerances.POOLING if solver == "HIGHS" else tolerances.INTERIOR_POOLING,
         )
         custom = Custom(program, replace(answer, multipliers=prices), payments, attained, accurate)
-        return run_pipeline(instance, Settings(), partition=grid.partition, custom=custom)
+        # A factor that is multiplied out gives means that depend on rivals' cells, so the bound must do the same.
+        settings = Settings("auto" if self._symmetric.factor is None else "full")
+        return run_pipeline(instance, settings, partition=grid.partition, custom=custom)

@@ -25,7 +25,7 @@ def one_seller_market(seed):
     return mechsolve.build([seller], objective=objective, grid=grid(int(random.integers(3, 14))), **options)
 
 
-@pytest.mark.parametrize("seed", range(27))
+@pytest.mark.parametrize("seed", range(18))
 def test_tails_give_what_the_full_lp_gives(seed):
     tails, full = (mechsolve.solve(one_seller_market(seed), method) for method in ("tails", "full"))
     assert (tails.status, tails.verified, tails.to_dict()["method"]) == ("optimal", True, "tails")

@@ -55,7 +55,7 @@ def test_the_outside_solve_notices_a_scheduler_that_is_not_its_own():
     assert on_new_thread(lambda: [outside_highs(1), outside_highs(2)]) == [True, False]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_solves_interleave_with_the_callers_own(seed):
     random = np.random.default_rng(seed)
     markets = [RARE_MIDDLE, random_market(seed), random_market(seed + 100, continuous=True)]

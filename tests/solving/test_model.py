@@ -179,3 +179,8 @@ def test_every_kind_of_market_has_a_model(name):
     assert solution.objective == approx(mechsolve.solve(instance, "full").objective)
     assert model.objective.value == approx(solution.objective)
     assert model.platform_revenue.value == approx(solution.play.platform_revenue)
+
+
+def test_a_large_factor_market_stays_under_its_bound():
+    solution = mechsolve.Model(mechsolve.build(**MANY_KINDS["shared"], grid={"costs": 1, "values": 64})).solve()
+    assert solution.objective == approx(solution.bound, rel=1e-9)
