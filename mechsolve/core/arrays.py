@@ -17,7 +17,9 @@ def label_rows(table: NDArray) -> tuple[Ints, Ints]:
 
     Returns each row's label (N,) and, for each label, the first row that carries it.
     """
-    order = np.lexsort(table.T[::-1])
+    order = np.argsort(table[:, 0])
+    if not np.diff(table[order, 0]).all():  # measured values seldom tie, and then one column decides
+        order = np.lexsort(table.T[::-1])
     ordered = table[order]
     fresh = np.ones(len(table), dtype=bool)
     fresh[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
@@ -38,6 +40,11 @@ def product_rows(sizes: Sequence[int]) -> list[Ints]:
     limits.require_scenarios(total, len(sizes))
     flat = np.arange(total)
     return [flat // math.prod(sizes[axis + 1 :]) % size for axis, size in enumerate(sizes)]
+
+
+def fft_length(least: int) -> int:
+    """The first quick length for a Fourier transform that is at least this."""
+    return min(odd << (max(least - 1, 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15))
 
 
 def nearest(ascending: Floats, x: Floats) -> Ints:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mechsolve.core import tolerances
-from mechsolve.core.arrays import Floats, Ints, gauss, sum_by
+from mechsolve.core.arrays import Floats, Ints, fft_length, gauss, sum_by
 from mechsolve.core.threads import in_threads, slices
 from mechsolve.game.entrants import Entrant
 from mechsolve.grid.model import Grid
@@ -98,7 +98,7 @@ class _Shifted(_Bidder):
         self, grid: Grid, entrant: Entrant, values: Ints, shifts: Ints, bidding: np.ndarray, count: int
     ) -> None:
         super().__init__(grid, entrant)
-        self.count, self._length = count, 2 ** (3 * count).bit_length()
+        self.count, self._length = count, 2 * fft_length(count + 1)
         best = shifts[bidding].max(initial=-values.max() - 1)
         self._useful, self._bidding = values + best >= 0, bidding & (shifts + values.max() >= 0)
         self._values, self._drops = (values + best)[self._useful], (best - shifts)[self._bidding]

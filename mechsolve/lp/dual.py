@@ -1,9 +1,11 @@
 """The Lagrangian dual: any balanced multipliers give a score rule, and E[max score] is a proven bound."""
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.lp.ironing import iron
 from mechsolve.lp.lattice import LatticePricer, on_lattice
@@ -31,17 +33,17 @@ class Lagrangian:
     def __init__(self, program: Program) -> None:
         self.program = program
         self._pricer = (LatticePricer if program.grid.resolution else Pricer)(program.grid, program.types)
-        self._recent: dict[bytes, Column] = {}
+        self._recent: deque[Column] = deque(maxlen=4)
 
     def column(self, intercepts: Floats, slopes: Floats) -> Column:
         if self.program.grid.resolution:
             intercepts = on_lattice(intercepts, self.program.grid.resolution)
-        key = intercepts.tobytes() + slopes.tobytes()
-        if key not in self._recent:  # the LPs with and without obedience start from the same rules
-            if len(self._recent) > 3:
-                del self._recent[next(iter(self._recent))]
-            self._recent[key] = Column(intercepts, slopes, self._pricer.outcome(intercepts, slopes))
-        return self._recent[key]
+        # The LPs with and without obedience start from one rule, and its multipliers give it back but for rounding.
+        for known in self._recent:
+            if np.abs(known.intercepts - intercepts).max() + np.abs(known.slopes - slopes).max() <= tolerances.SPECK:
+                return known
+        self._recent.append(Column(intercepts, slopes, self._pricer.outcome(intercepts, slopes)))
+        return self._recent[-1]
 
     def at(self, multipliers: Floats, goal: Goal) -> DualPoint:
         program = self.program

@@ -6,7 +6,7 @@ correlations.
 
 import numpy as np
 
-from mechsolve.core.arrays import Floats, Ints, sum_by
+from mechsolve.core.arrays import Floats, Ints, fft_length, sum_by
 from mechsolve.core.threads import in_threads, slices
 from mechsolve.grid.model import Grid
 from mechsolve.grid.seller import SellerGrid
@@ -43,7 +43,7 @@ class _Steps:
 class _Convolved:
     def __init__(self, steps: _Steps, size: int) -> None:
         self._steps, self._size, top = steps, size, steps.top
-        self._length = 2 ** (2 * top + 1).bit_length()
+        self._length = fft_length(2 * top + 2)
         # Both parts are measured down from their best, and dropped where they alone rule out a sale.
         self._value, self._cost = (np.minimum(own.max() - own.ravel(), top) for own in (steps.values, steps.costs))
         self._spectrum = np.fft.rfft(sum_by(self._cost, steps.seller.costs.mass, top + 1), self._length)

@@ -10,7 +10,7 @@ from mechsolve.core.arrays import Floats, gauss, sum_by
 from mechsolve.core.errors import InputError
 from mechsolve.market.distributions import Distribution
 
-_MANY_CELLS = 256
+_MANY_CELLS = 150
 
 # Five-point Lobatto rule on [0, 1]. It samples both ends, so no step of a monotone function escapes it.
 _NODES = (1 + np.array([-1, -np.sqrt(3 / 7), 0, np.sqrt(3 / 7), 1])) / 2
@@ -109,8 +109,9 @@ def _means(distribution: Distribution, low: Floats, high: Floats, mass: Floats) 
         heights = distribution.density(low[:, None] + points * (high - low)[:, None])
         total = heights @ weights
         position = heights @ (weights * points) / np.maximum(total, tolerances.TINY)
-        doubtful = ~(np.abs(total * (high - low) - mass) <= tolerances.NOISE * mass)
-    position[doubtful] = _mean_position(distribution, low[doubtful], high[doubtful], mass[doubtful])
+        doubtful = ~(np.abs(total * (high - low) - mass) <= tolerances.NOISE * mass + tolerances.QUADRATURE_FLOOR)
+    if doubtful.any():
+        position[doubtful] = _mean_position(distribution, low[doubtful], high[doubtful], mass[doubtful])
     return low + np.clip(position, tolerances.CELL_MARGIN, 1 - tolerances.CELL_MARGIN) * (high - low)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ Between = Callable[[Floats, Floats], Floats]
 
 _HEAVIEST = 1 / 48  # the most probability between two knots
 _SPLIT = np.arange(1, 4) / 4
+_START = np.concatenate([4.0 ** -np.arange(4, 13), np.arange(1, 64) / 64, 1 - 4.0 ** -np.arange(4, 13)])
 _LADDER = 2.0 ** np.arange(-40, 332)  # up to the largest amount allowed
 
 
@@ -23,12 +25,17 @@ class Skeleton:
     knots: Floats
     masses: Floats
 
+    @cached_property
+    def roots(self) -> Floats:
+        """√(mass × width) of each stretch. None counts as wider than the bulk, or a heavy tail would take all."""
+        return np.sqrt(self.masses / self.masses.sum() * np.minimum(np.diff(self.knots), self.spread))
+
     def quantiles(self, shares: Floats) -> Floats:
         """Approximately where these shares of the continuous part have been passed."""
         passed = np.append(0, np.cumsum(self.masses))
         return np.interp(shares * passed[-1], passed, self.knots)
 
-    @property
+    @cached_property
     def spread(self) -> float:
         """The distance between the first and the ninth decile."""
         return float(np.ptp(self.quantiles(np.array([0.1, 0.9]))))
@@ -38,6 +45,8 @@ def skeleton_of(between: Between, fixed: Floats) -> Skeleton:
     """Split until no stretch holds much of the probability, or most of a tail that matters to the mean."""
     finite = fixed[np.isfinite(fixed)]
     knots = finite if len(finite) else np.zeros(1)
+    if 1 < len(knots) <= 8:  # a start that most bounded distributions need no more than
+        knots = np.union1d(knots, knots[:-1, None] + np.diff(knots)[:, None] * _START)
     if fixed[-1] == np.inf:
         knots = np.union1d(knots, _outwards(lambda x: between(x, x + np.inf), knots[-1], 1))
     if fixed[0] == -np.inf:
@@ -56,7 +65,7 @@ def skeleton_of(between: Between, fixed: Floats) -> Skeleton:
     slight = masses * widths <= tolerances.NEGLIGIBLE_MOMENT * found.spread * 1e-3
     idle = np.concatenate([[False], slight[:-1] & slight[1:], [False]]) & ~np.isin(found.knots, finite)
     knots = found.knots[~idle]
-    return Skeleton(knots, between(knots[:-1], knots[1:]))
+    return Skeleton(knots, between(knots[:-1], knots[1:])) if idle.any() else found
 
 
 def _outwards(tail: Callable[[Floats], Floats], start: float, direction: int) -> Floats:

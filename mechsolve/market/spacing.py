@@ -62,8 +62,7 @@ def _marks(distribution: Distribution, tail: float) -> Floats:
     skeleton = distribution.skeleton
     masses = skeleton.masses / skeleton.masses.sum()
     central = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1]) >= tail
-    # A stretch far out counts as no wider than the bulk, or a heavy tail would take every cell.
-    return np.append(0, np.cumsum(np.sqrt(masses * np.minimum(np.diff(skeleton.knots), skeleton.spread)) * central))
+    return np.append(0, np.cumsum(skeleton.roots * central))
 
 
 def _unbounded_edges(distribution: Distribution, count: int, fixed: Floats, spacing: str) -> Floats:

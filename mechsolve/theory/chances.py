@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mechsolve.core.arrays import Floats, Ints, sum_by
+from mechsolve.core.arrays import Floats, Ints, fft_length, sum_by
 from mechsolve.core.threads import in_threads, slices
 from mechsolve.grid.model import Grid
 
@@ -106,7 +106,7 @@ def _rounded(grid: Grid, gammas: list[Floats], margin: float) -> list[Floats]:
     ]
     # Index x stands for the score x − reach, and her values are counted from her lowest charge.
     size = max(max(int(v.max() - c.min()) for v, c in zip(values, charges, strict=True)), 0) + 2 * reach + 1
-    length, weights = 2 ** (2 * size + 2 * reach).bit_length(), np.ones(1) if grid.factor is None else grid.factor
+    length, weights = 2 * fft_length(size + reach + 1), np.ones(1) if grid.factor is None else grid.factor
     copies = np.array([len(peers) for peers in grid.peers])[:, None, None]
     drops = [own - own.min() for own in charges]
 

@@ -49,9 +49,8 @@ class ContinuousMarket:
         self.costs = once_each(
             fine_costs, everyone, lambda j: (id(instance.sellers[j].cost), self._group[j], values.highest[j])
         )
-        self.cells = max(
-            *(len(own) for own in edges), *(int((own.high > own.low).sum()) for own in self.costs), _LEAST_CELLS
-        )
+        cut_costs = max(int((seller.costs.high > seller.costs.low).sum()) for seller in grid.sellers)
+        self.cells = max(*map(len, edges), _COST_PIECES * cut_costs, _LEAST_CELLS)
 
     def highest_cost(self, j: int) -> float:
         """No cost above it can trade."""
@@ -71,7 +70,7 @@ class ContinuousMarket:
         for j, own in enumerate(scores):
             alike.setdefault((id(own), id(masses[j]), hash(self._points[j].tobytes())), []).append(j)
         bidders = [Bidder(scores[j], self._points[j], masses[j], 1 + len(rest)) for j, *rest in alike.values()]
-        total = expected_best(values.weights, bidders, 2 * self.cells)
+        total = expected_best(values.weights, bidders, self.cells + _LEAST_CELLS)
         total += values.slack / grid.money.scale * max(np.abs(own.slopes).max(initial=0) for own in scores)
         total += sum(
             own.allowance + self._on_profits(j, own, multipliers[self._group[j]]) for j, own in enumerate(scores)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mechsolve.core import tolerances
-from mechsolve.core.arrays import Floats, Ints, sum_by
+from mechsolve.core.arrays import Floats, Ints, fft_length, sum_by
 from mechsolve.core.threads import in_threads, slices
 from mechsolve.lp.ceiling.scores import Scores
 
@@ -38,7 +38,7 @@ def expected_best(weights: Floats, bidders: list[Bidder], fineness: int) -> floa
         return _alone(weights, bidders[0])
     size = sum(len(own.points) * len(own.scores.masses) for own in bidders)
     if bidders[0].masses is None:
-        if slope is not None and size > 2_500 * fineness:
+        if slope is not None and size > _FEW:
             return _sliding(weights, bidders, slope, fineness)
         return sum(
             in_threads(
@@ -130,7 +130,7 @@ def _convolved(weights: Floats, bidders: list[Bidder], slope: float, fineness: i
         short = highest - top / step + slope * (own.points[-1] - own.points) / step
         charged = (own.scores.charges - own.scores.charges.min()) / step
         parts = (short, _masses(own)), (charged, own.scores.masses[None])
-        length = 2 ** int(2 * highest + 4).bit_length()
+        length = fft_length(2 * highest + 4)
         spectra = [np.fft.rfft(_split(np.minimum(at, highest), masses, highest + 2), length) for at, masses in parts]
         above = np.cumsum(np.fft.irfft(spectra[0] * spectra[1], length)[:, :highest], axis=1)[:, ::-1]
         none_above[:, :highest] *= np.clip(1 - above, 0, 1) ** own.copies
@@ -181,11 +181,12 @@ def _sliding(weights: Floats, bidders: list[Bidder], slope: float, fineness: int
     tops = np.array([slope * own.points - own.scores.charges.min() for own in bidders])
     widest = max(min(np.ptp(own.scores.charges), max(top.max(), 0)) for own, top in zip(bidders, tops, strict=True))
     best = tops.max(axis=0)
-    step = min(widest, float(_quantile(best[:: len(best) // 5_000 + 1], weights[:: len(best) // 5_000 + 1], 0.9))) / (
-        fineness / 6
-    )
+    sampled = slice(None, None, len(best) // 5_000 + 1)
+    steps = float(np.clip(2 * _CHUNK / tops.size, fineness / 6, fineness))  # fewer rows afford a finer lattice
+    step = min(widest or np.inf, float(_quantile(best[sampled], weights[sampled], 0.9))) / steps
     items = sum(len(own.scores.masses) for own in bidders)
-    longest = int(min(max(best.max(), 0) / step + 2, 2 * items)) if step > 0 else 0
+    # Rows that would need more steps than this are ranked instead, which is exact.
+    longest = int(min(max(best.max(), 0) / step + 2, 6 * items)) if step > 0 else 0
     depths = np.ceil(best / step).astype(np.int64) if longest else (best > 0).astype(np.int64)
     curves = []
     for own in bidders if longest else ():
@@ -214,4 +215,4 @@ def _sliding(weights: Floats, bidders: list[Bidder], slope: float, fineness: int
 
     order = np.argsort(depths, kind="stable")
     order = order[depths[order] > 0]
-    return sum(in_threads(total, [order[rows] for rows in slices(len(order), 6 * _CHUNK // (fineness + items // 8))]))
+    return sum(in_threads(total, [order[rows] for rows in slices(len(order), _CHUNK // (int(steps) + items // 8))]))

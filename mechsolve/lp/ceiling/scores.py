@@ -20,6 +20,8 @@ from mechsolve.lp.ceiling.multipliers import Multipliers
 from mechsolve.lp.ironing import iron
 from mechsolve.market.cells import Cells
 
+_LEEWAY = 0.05  # money scales
+
 
 @dataclass(frozen=True, eq=False)
 class FineCosts:
@@ -91,7 +93,10 @@ def continuous_scores(
     if multipliers.scores is None:
         charges = iron(charges, mass)
     allowance = sag[0] + costs.tail * (np.abs(slopes) + 2 * np.abs(rate) + abs(own)).max()
-    return Scores(mass, slopes, charges, allowance, max(-closing[-1], 0.0))
+    # Lowering K can give a very rare cost a huge score. Raising its charge again costs at most mass × rise.
+    floor = (rises / mass).min() - _LEEWAY
+    allowance += mass @ np.maximum(floor - charges, 0)
+    return Scores(mass, slopes, np.maximum(charges, floor), allowance, max(-closing[-1], 0.0))
 
 
 def _sag(slopes: Floats, mass: Floats, continuous: np.ndarray, touching: np.ndarray) -> Floats:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from mechsolve.core import tolerances
-from mechsolve.core.arrays import Floats, label_rows, sum_by
+from mechsolve.core.arrays import Floats, Ints, label_rows, sum_by
+from mechsolve.core.threads import in_threads
 from mechsolve.market.values.base import FOR_SOLVING, Quadrature, Statement, ValueModel
 from mechsolve.market.values.scenarios import Joint
 
@@ -59,8 +60,12 @@ class Table(ValueModel):
         labels, first = label_rows(np.column_stack([rows, *codes]))
         weights = sum_by(labels, self.weights[possible] / self.weights.sum())
         values = tuple(rows[first].T.copy())
-        levels = tuple(np.unique(own, return_inverse=True)[1] for own in values)
+        levels = tuple(map(_levels, values) if len(first) < 20_000 else in_threads(_levels, values))
         return Joint(weights, values, levels, self.axes, {name: column[first] for name, column in texts.items()})
 
     def sample(self, random: np.random.Generator, count: int) -> Floats:
         return self.rows[random.choice(len(self.rows), count, p=self.weights / self.weights.sum())]
+
+
+def _levels(values: Floats) -> Ints:
+    return np.unique(values, return_inverse=True)[1]
