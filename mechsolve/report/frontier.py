@@ -21,7 +21,6 @@ def screen(result: Frontier) -> Group:
     ]
     if result["bertrand"]:
         corners.append(("no algorithm (Bertrand)", *result["bertrand"]))
-    coincide = result["wedge"] <= result["tolerance"]
     extremes = [(_EXTREMES[name], *bracket_ends(ends)) for name, ends in result.extremes.items()]
     wide = any(map(is_wide, result.extremes.values()))
     return page(
@@ -30,9 +29,7 @@ def screen(result: Frontier) -> Group:
         table(["algorithms in the market as written", "floor", "ceiling"], extremes),
         [
             f"Both polygons are within {result['error']:.2g} of the sets on this grid.",
-            "On this grid, the two sets coincide to that tolerance."
-            if coincide
-            else f"On this grid, mechanisms reach up to {result['wedge']:.3g} beyond algorithms.",
+            _wedge(result),
             "Every point of the algorithms' polygon can be attained in the market as written."
             if result.attainable
             else "Under the scheme 'points', the market as written may not attain these payoffs.",
@@ -51,9 +48,21 @@ def screen(result: Frontier) -> Group:
     )
 
 
+def _wedge(result: Frontier) -> str:
+    if result.status != "optimal" and result.wedge <= result.error:
+        return "That is too loose to tell whether mechanisms reach beyond algorithms."
+    if result.wedge <= result.tolerance:
+        return "On this grid, the two sets coincide to that tolerance."
+    return f"On this grid, mechanisms reach up to {result.wedge:.3g} beyond algorithms."
+
+
 def draw_payoff_sets(canvas: Canvas, axes: Any, result: dict[str, Any]) -> None:
     mechanisms, algorithms = np.array(result["mechanisms"]), np.array(result["algorithms"])
-    label = "mechanisms" if result["wedge"] > result["tolerance"] else "mechanisms (the same set)"
+    label = (
+        "mechanisms"
+        if result["wedge"] > result["tolerance"] or result["status"] != "optimal"
+        else "mechanisms (the same set)"
+    )
     axes.fill(*mechanisms.T, facecolor=(RED, 0.25), edgecolor=RED, linewidth=1, label=label)
     axes.fill(*algorithms.T, facecolor=axes.get_facecolor())
     axes.fill(*algorithms.T, facecolor=(BLUE, 0.18), edgecolor=BLUE, linewidth=1, label="algorithms")

@@ -85,9 +85,8 @@ def converge(
     unit = every[-1].grid.money.scale * instance.objective.size
     theory = _continuous_optimum(instance)
     # The formula is integrated on cells too, and is no reference where they are too coarse for it.
-    if theory and not (lower + upper) / 2 - tolerances.FORMULA * abs(upper) <= theory[
-        0
-    ] <= upper + tolerances.FORMULA * abs(upper):
+    least = max(min((lower + upper) / 2, upper - tolerances.NARROW_BRACKET * abs(upper)), lower)
+    if theory and not least - tolerances.FORMULA * abs(upper) <= theory[0] <= upper + tolerances.FORMULA * unit:
         theory = None
 
     rows: list[dict[str, Any]] = []

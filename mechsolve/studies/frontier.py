@@ -73,9 +73,9 @@ def frontier(
     stopping, extremes = settings.stopping(), {}
     for name, weights in _EXTREMES.items():
         market = instance.changed(objective=Objective(*weights, commission=instance.commission))
-        # Tracing takes many solves, so a default solve's closeness is not spent on finding cells.
+        # Tracing takes many solves, so finding its cells gets half the time, and no more closeness than it needs.
         loose = None if accuracy or instance.grid.accuracy else float(tolerance) / 4
-        extremes[name] = run(market, replace(settings, gap=loose, time_limit=max(stopping.seconds_left, 0)))
+        extremes[name] = run(market, replace(settings, gap=loose, time_limit=time_limit / 6))
     hardest = extremes["seller_surplus"]  # its first cells and its method suit every direction
     partitions = [own.grid.partition for own in extremes.values() if own is hardest or own.grid.partition.refined]
     grid = discretise(hardest.instance, common_partition(partitions))
@@ -85,13 +85,15 @@ def frontier(
     first_best = solver.solve(Goal(Objective(1, 1, commission=grid.commission), obedience=False), stopping).bound
     allowed = max(float(tolerance) * first_best, tolerances.REGRET)
     stopping = replace(stopping, gap=0.0, slack=allowed / 4)
-    mechanisms, mechanism_error = _trace(solver, False, stopping, first_best, allowed)
+    halfway = replace(stopping, deadline=stopping.deadline - min(max(stopping.seconds_left, 0), TIME_LIMIT) / 2)
+    mechanisms, mechanism_error = _trace(solver, False, halfway, first_best, allowed)
     algorithms, error = _trace(solver, True, stopping, first_best, allowed)
+    mechanisms = polygons.hull(np.vstack([mechanisms, algorithms])) if mechanism_error > allowed else mechanisms
     if instance.grid.scheme == "cells":
         require_under_ceilings(
             algorithms * scale, {name: own.optimum.upper for name, own in extremes.items()}, allowed * scale
         )
-    unfinished = "time_limit" if stopping.seconds_left <= 0 else "stalled"
+    unfinished = "time_limit" if halfway.seconds_left <= 0 else "stalled"
     result = {
         "name": instance.name,
         "status": "optimal" if max(error, mechanism_error) <= allowed else unfinished,

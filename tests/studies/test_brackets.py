@@ -7,6 +7,7 @@ from pytest import approx
 import mechsolve
 from mechsolve.cli.command import exit_status
 from mechsolve.studies.extrapolation import extrapolate, held_against
+from mechsolve.studies.frontier import require_under_ceilings
 from tests.markets import UNIFORM, grid, uniform_market
 
 # Only costs below 1 can trade, so the uniform example's payoffs are divided by 100.
@@ -90,3 +91,21 @@ def test_inspect_uses_the_saved_cells_and_shows_open_ends(tmp_path):
     assert result.optima["buyer_surplus"] == approx([solution.buyer_surplus] * 2, rel=2e-4)
     assert result.excluded[0]["high"] is None
     assert "to inf" in str(result)
+
+
+def test_a_plateau_that_the_bracket_bears_out_has_the_brackets_error():
+    found = held_against(extrapolate([10, 20, 40], [1, 1, 1], 1e-12), 1, 1.0005, 1)
+    assert (found["limit"], found["error_estimate"]) == approx((1, 5e-4))
+
+
+def test_studies_keep_a_shared_factor():
+    """Taken as independent, these values would give the buyer a tenth more."""
+    market = mechsolve.build([{"cost": 1, "value": 2, "count": 3}], values={"logit": {"scale": 1}}, grid=grid(20))
+    best = np.log(1 + 3 * np.e)  # with known costs she can have all the surplus
+    assert np.max(mechsolve.frontier(market, tolerance=0.05).algorithms) == approx(best, rel=0.02)
+    assert mechsolve.inspect(mechsolve.solve(market)).optima is None
+
+
+def test_a_polygon_over_its_ceiling_is_refused():
+    with pytest.raises(mechsolve.SolverError, match="over its ceiling"):
+        require_under_ceilings(np.array([[0, 0], [0.6, 0.6]]), {"buyer_surplus": 1, "joint_surplus": 1}, 0.01)
