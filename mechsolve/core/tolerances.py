@@ -71,6 +71,16 @@ TILT = 1e-5
 FINE_TILT = 1e-8
 # Ties with less probability than this move no payoff by a digit that is shown.
 NEGLIGIBLE_TIES = 1e-6
+# Under less noise than this, rounding in the scores would show in the rows.
+LEAST_NOISE = 1e-6
+# Where all sellers' scores gain less probability than this along a stretch, two nodes integrate it to rounding.
+LIGHT_STRETCH = 5e-3
+# A Newton step is always damped this much, so that types who never trade keep their multipliers.
+LEAST_DAMPING = 1e-7
+# And its damping has at least this curvature, where a type's values are all one.
+LEAST_CURVATURE = 1e-6
+# The dual's slope along a step is rounding below this.
+FLAT_SLOPE = 1e-16
 
 # From a solution to a rule
 

@@ -29,6 +29,14 @@ class ScoreLottery:
 
 
 @dataclass(frozen=True, eq=False)
+class NoisyScores:
+    """One score rule, with each score first lowered by an independent draw, uniform from 0 to `noise`."""
+
+    rule: ScoreLottery
+    noise: float
+
+
+@dataclass(frozen=True, eq=False)
 class Interim:
     """Q, V and T of one group's types, each (signals, costs), in normalised money."""
 
@@ -39,7 +47,7 @@ class Interim:
 
 @dataclass(frozen=True, eq=False)
 class Mechanism:
-    allocation: StateTable | ScoreLottery
+    allocation: StateTable | ScoreLottery | NoisyScores
     interim: tuple[Interim, ...]  # one per group
 
 

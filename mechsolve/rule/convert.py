@@ -10,14 +10,14 @@ import numpy as np
 
 from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats, Ints, product_rows, sum_by
-from mechsolve.grid.mechanism import Interim, Mechanism, ScoreLottery, StateTable
+from mechsolve.grid.mechanism import Interim, Mechanism, NoisyScores, ScoreLottery, StateTable
 from mechsolve.grid.model import Grid
 from mechsolve.grid.seller import SellerGrid
 from mechsolve.market.instance import Instance, Signal
 from mechsolve.market.regimes.no_gate import Persuasion
 from mechsolve.rule.contest import PooledTypes
 from mechsolve.rule.listing import Catalogue, Listing, Menu
-from mechsolve.rule.policies import ScorePolicy, TablePolicy, UngatedPolicy
+from mechsolve.rule.policies import NoisyScorePolicy, ScorePolicy, TablePolicy, UngatedPolicy
 from mechsolve.rule.policy import Policy
 from mechsolve.rule.prices import Payments, posted_prices
 from mechsolve.rule.rows import Scenarios
@@ -62,8 +62,12 @@ def convert(instance: Instance, grid: Grid, mechanism: Mechanism, payments: Paym
             UngatedPolicy(catalogue, table, advice) if isinstance(advice, Persuasion) else TablePolicy(catalogue, table)
         )
     else:
-        pools = tuple(_pooled_types(grid, allocation, own, mechanism.interim[own.group]) for own in priced)
-        policy = ScorePolicy(catalogue, allocation.weights, pools, grid.resolution)
+        lottery = allocation.rule if isinstance(allocation, NoisyScores) else allocation
+        pools = tuple(_pooled_types(grid, lottery, own, mechanism.interim[own.group]) for own in priced)
+        if isinstance(allocation, NoisyScores):
+            policy = NoisyScorePolicy(catalogue, lottery.weights, pools, noise=allocation.noise)
+        else:
+            policy = ScorePolicy(catalogue, lottery.weights, pools, grid.resolution)
     names = tuple(seller.name for seller in grid.sellers)
     return Rule(names, policy, tuple(priced[k].schedule for k in listing_of), grid.partition)
 

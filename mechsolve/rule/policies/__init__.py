@@ -1,5 +1,6 @@
 """The kinds of policy, one to a file."""
 
+from mechsolve.rule.policies.noisy import NoisyScorePolicy
 from mechsolve.rule.policies.scores import ScorePolicy
 from mechsolve.rule.policies.table import TablePolicy
 from mechsolve.rule.policies.ungated import UngatedPolicy
@@ -8,6 +9,7 @@ from mechsolve.rule.policy import Policy
 # Those that can be saved, by the `encoding` in rule.json.
 _SAVED: tuple[type[Policy], ...] = (
     ScorePolicy,
+    NoisyScorePolicy,
     TablePolicy,
     UngatedPolicy,
 )
