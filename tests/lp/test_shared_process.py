@@ -15,7 +15,7 @@ from pytest import approx
 
 import mechsolve
 from mechsolve.grid.discretise import discretise
-from mechsolve.lp import highs
+from mechsolve.lp import highs, native
 from mechsolve.lp.answer import Stopping
 from mechsolve.lp.methods import backends
 from mechsolve.lp.methods.choice import Solver
@@ -110,7 +110,13 @@ def test_warnings_reach_the_caller_during_and_after_threaded_solves(monkeypatch)
 
 
 @pytest.mark.parametrize("solver", ["HIGHS", "CLARABEL"])
-def test_ctrl_c_leaves_no_solver_running(solver):
+def test_ctrl_c_leaves_no_solver_running(monkeypatch, solver):
+    stops = []
+    for module in (highs, backends):
+        monkeypatch.setattr(
+            module, "on_own_thread", lambda work, stop=None: stops.append(stop) or native.on_own_thread(work, stop)
+        )
+
     def solving():
         return any(thread.name == "mechsolve-solver" for thread in threading.enumerate())
 
@@ -134,6 +140,7 @@ def test_ctrl_c_leaves_no_solver_running(solver):
     finally:
         signal.signal(signal.SIGINT, before)
     assert not solving()
+    assert [stop is not None and stop.is_set() for stop in stops] == [True]  # it was stopped, and not waited for
 
 
 def test_ctrl_c_that_scs_took_for_itself_is_raised(monkeypatch):
