@@ -104,7 +104,10 @@ def recommendation(canvas: Canvas, view: View) -> None:
         posted = view.prices[j][np.isfinite(view.prices[j])]
         reach = 2 * posted.max() - cheapest if len(posted) and posted.max() > cheapest else np.inf
         dearest = min(max(value_edges[-1], posted.max(initial=-np.inf)), reach)
-        price_edges, prices = _axis(view, cheapest if cheapest < dearest else low, dearest, len(regions))
+        cheapest = cheapest if cheapest < dearest else low
+        # A price at cost must not sit on the panel's edge, or nothing would be shaded.
+        start = min(cheapest, posted.min(initial=np.inf) - 0.1 * (dearest - cheapest))
+        price_edges, prices = _axis(view, start, dearest, len(regions))
         shares, myopic = _slice(view, j, signal, prices, values)
         drawn.append((price_edges, value_edges, shares))
         axes.plot(myopic, values, "--", color=canvas.ink, linewidth=1, label="myopic rule")
