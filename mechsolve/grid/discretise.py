@@ -10,6 +10,7 @@ from mechsolve.grid.joint import equalise, multiply_out
 from mechsolve.grid.model import Grid
 from mechsolve.grid.partition import Partition
 from mechsolve.grid.placement import place
+from mechsolve.grid.resolution import with_resolution
 from mechsolve.grid.seller import SellerGrid
 from mechsolve.grid.signals import add_signals
 from mechsolve.grid.size import require_types
@@ -46,7 +47,8 @@ def discretise(instance: Instance, partition: Partition | None = None, quadratur
     groups = find_groups(sellers, joint, money)
     sellers = equalise(sellers, groups) if binned else sellers
     error = values.error if isinstance(values, Conditional) else 0.0
-    return Grid(sellers, joint, groups, money, instance.regime, partition, instance.commission, factor, binned, error)
+    grid = Grid(sellers, joint, groups, money, instance.regime, partition, instance.commission, factor, binned, error)
+    return with_resolution(grid, one_slope=False, loosely=False)  # a factor is priced on a lattice only
 
 
 def _cost_types(instance: Instance, partition: Partition) -> list[tuple[Cells, Cells]]:

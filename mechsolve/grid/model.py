@@ -62,7 +62,7 @@ class Grid:
             return self
         sellers, binned = multiply_out(self.sellers, self.factor), self.factor is not None
         sellers = equalise(sellers, self.groups) if binned else sellers
-        return replace(self, sellers=sellers, joint=True, factor=None, binned=binned)
+        return replace(self, sellers=sellers, joint=True, factor=None, binned=binned, resolution=0.0)
 
     @property
     def is_finite(self) -> bool:

@@ -43,7 +43,7 @@ def accuracy_notes(
         yield from grid_notes(instance, grid)
         what = f"the bracket is {bracket.width / abs(bracket.upper or 1):.1%} wide"
         what = what if wide else "BS or SS may be off by over 1% of TS"
-        remedy = "Leave it unnamed, or set grid.accuracy (--accuracy 1e-4)."
+        remedy = "Leave it unnamed, or ask for accuracy=1e-4."
         yield f"The grid that you named is too coarse: {what}. {remedy}"
     if instance.grid.scheme == "points" and not bracket.is_within(tolerances.GAP, scale * instance.objective.size):
         yield (

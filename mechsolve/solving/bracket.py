@@ -22,12 +22,12 @@ def bracket(stage: Stage, stopping: Stopping) -> tuple[Bracket, Stage]:
     floor = on_cells(stage, stopping)
     lower = floor.worth * floor.algorithm.value - _quadrature(floor)
     upper = max(floor.upper + _quadrature(floor), lower)
-    found = Bracket(lower + 0.0, upper + 0.0, 0.0, 0.0)
+    found = Bracket(float(lower) + 0.0, float(upper) + 0.0, 0.0, 0.0)
     if floor.grid.is_finite and not stage.is_relaxed and floor.algorithm.exact:
         return found, floor
     (buyer, seller), reached = _estimated_payoffs(floor, found, stopping), stage.program.payoffs(stage.algorithm.x)
     blur = (upper - lower) / stage.instance.objective.size
-    errors = [_CAUTION * abs(best - own) + blur for best, own in zip((buyer, seller), reached, strict=True)]
+    errors = [float(_CAUTION * abs(best - own) + blur) for best, own in zip((buyer, seller), reached, strict=True)]
     return replace(found, buyer_surplus_error=errors[0], seller_surplus_error=errors[1]), floor
 
 

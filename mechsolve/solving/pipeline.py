@@ -50,7 +50,7 @@ def solve(
 
     Args:
         instance: The market and its objective.
-        method: "auto", "full", "decomposed" or "cvxpy".
+        method: "auto", "full", "decomposed", "tails" or "cvxpy".
         gap: The relative distance from the grid's bound at which a search stops. By default 1e-6, or on cells
             that are being refined, whatever the accuracy needs.
         time_limit: Seconds for the LPs. After that the best rule so far is returned, with status "time_limit".

@@ -87,7 +87,8 @@ def solve_stage(
         grid = with_resolution(
             grid, one_slope=alpha is not None and (alpha >= 1 or stopping.gap > 100 * tolerances.GAP), loosely=ours
         )
-    solver = Solver(grid, "decomposed" if grid.resolution else method, objective)
+        method = "decomposed" if grid.resolution else method
+    solver = Solver(grid, method, objective)
     mechanism = solver.solve(Goal(objective, obedience=False), stopping)
     algorithm = solver.solve(Goal(objective, obedience=True), stopping)
     continuous = instance.grid.scheme == "cells" and not grid.is_finite

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.core import limits
+from mechsolve.core import limits, tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import InputError
 from mechsolve.market.cells import Cells
@@ -19,7 +19,7 @@ from mechsolve.market.values.sums import Sketch, shifted_marginal
 
 _FIRST, _LAST = -3.6, 28.0  # a standard Gumbel draw falls outside with probability under 1e-12
 _STEP = 0.3  # the trapezoid rule's error on this density is about exp(−π²/step)
-_TABLE_STEP = 1 / 48
+_TABLE_STEP, _BULK = 1 / 32, 200  # in scales
 
 
 def _gumbel_nodes(offset: float) -> tuple[Floats, Floats]:
@@ -38,35 +38,47 @@ def _gumbel_tails(z: Floats) -> Floats:
 
 
 class _Taste:
-    """The tails of her own value + scale·ε."""
+    """The tails of her own value + scale·ε. The sum is smooth, so over its bulk a table stands in for it."""
 
     def __init__(self, own: Distribution, scale: float) -> None:
-        edges = np.empty(0)
-        if own.has_density:
-            low, high = own.skeleton.quantiles(np.array([1e-6, 1 - 1e-6]))
-            edges = np.linspace(low, high, int(min((high - low) / scale, 500)) + 2)
-        (self._points, self._weights), self._scale = nodes(own, edges, 3), scale
+        low, middle, high = quantiles(own, np.array([tolerances.NOISE, 0.5, 1 - tolerances.NOISE]))
+        low, high = max(low, middle - _BULK * scale), min(high, middle + _BULK * scale)
+        points, weights = nodes(own, np.arange(low, high, scale), 3)
+        order = np.argsort(points)
+        self._points, self._weights, self._scale = points[order] / scale, weights[order], scale
         self._splines: list[Any] = []
-        steps = (np.ptp(self._points) / scale + _LAST + 10) / _TABLE_STEP
-        if len(self._points) > 3 and steps < 20_000:  # the sum is smooth, so a table stands in for it
+        if len(points) > 3:
             from scipy.interpolate import CubicHermiteSpline
 
-            x = self._points.min() + scale * (_TABLE_STEP * np.arange(steps) - 5)
+            x = np.arange(low - _LAST * scale, high + (_LAST + 5) * scale, _TABLE_STEP * scale)
             excess, above, density = self._summed(x)
             self._splines = [CubicHermiteSpline(x, excess, -above), CubicHermiteSpline(x, above, -density)]
 
     def _summed(self, x: Floats) -> Floats:
-        total = sum(w * _gumbel_tails((x - p) / self._scale) for p, w in zip(self._points, self._weights, strict=True))
-        return np.einsum("k...,k->k...", total, [self._scale, 1, 1 / self._scale])
+        """Own values well above x pass it whatever ε is, and those far below never do."""
+        z, points, weights = x / self._scale, self._points, self._weights
+        first, last = np.searchsorted(points, z - _LAST - 5), np.searchsorted(points, z - _FIRST)
+        mass, moment = (np.append(np.cumsum(own[::-1])[::-1], 0)[last] for own in (weights, weights * points))
+        total = np.array([moment + (np.euler_gamma - z) * mass, mass, 0 * mass])
+        for step in range(int((last - first).max(initial=0))):
+            near = np.flatnonzero(first + step < last)
+            total[:, near] += weights[first[near] + step] * _gumbel_tails(z[near] - points[first[near] + step])
+        return total * np.array([[self._scale], [1], [1 / self._scale]])
 
-    def above(self, x: Floats) -> Floats:
-        return self._splines[1](np.clip(x, *self._splines[1].x[[0, -1]])) if self._splines else self._summed(x)[1]
+    def _tail(self, which: int, x: Floats) -> Floats:
+        found, tabled = np.empty(x.shape), np.zeros(x.shape, dtype=bool)
+        if self._splines:
+            spline = self._splines[which]
+            tabled = (x >= spline.x[0]) & (x <= spline.x[-1])
+            found[tabled] = spline(x[tabled])
+        found[~tabled] = self._summed(x[~tabled])[which]
+        return found
 
     def excess(self, x: Floats) -> Floats:
-        if not self._splines:
-            return self._summed(x)[0]
-        first, last = self._splines[0].x[[0, -1]]
-        return self._splines[0](np.clip(x, first, last)) + np.maximum(first - x, 0)
+        return self._tail(0, x)
+
+    def above(self, x: Floats) -> Floats:
+        return self._tail(1, x)
 
 
 @dataclass(frozen=True, eq=False)
