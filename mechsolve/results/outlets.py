@@ -7,6 +7,8 @@ A result's `topic` names a module of mechsolve.report, which has:
 - optionally `exhibit(result)`, the table for LaTeX, if that is not the screen's first.
 """
 
+import random
+import sys
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -15,8 +17,20 @@ from typing import Any
 from mechsolve.core.errors import InputError, suggest
 
 
+def _report(name: str) -> ModuleType:
+    """A module of mechsolve.report. Importing rich draws once from `random`, which would shift a seeded program."""
+    if "rich.style" not in sys.modules:
+        before, twin = random.getstate(), random.Random()
+        import_module("rich.style")
+        twin.setstate(before)
+        twin.getrandbits(24)
+        if twin.getstate() == random.getstate():  # otherwise another thread has drawn too, and must not be rewound
+            random.setstate(before)
+    return import_module(f"mechsolve.report.{name}")
+
+
 def report_of(result: Any) -> ModuleType:
-    return import_module(f"mechsolve.report.{result.topic}")
+    return _report(result.topic)
 
 
 def screen(result: Any) -> Any:
@@ -24,52 +38,37 @@ def screen(result: Any) -> Any:
 
 
 def text(result: Any) -> str:
-    from mechsolve.report.terminal import as_text
-
-    return as_text(screen(result))
+    return _report("terminal").as_text(screen(result))
 
 
 def html(result: Any) -> str:
-    from mechsolve.report.html import fragment
-
-    return fragment(screen(result))
+    return _report("html").fragment(screen(result))
 
 
 def latex(result: Any, name: str | None, caption: str | None, label: str | None) -> str:
-    from mechsolve.report import latex, terminal
-
-    shown, report = screen(result), report_of(result)
+    shown, report, terminal = screen(result), report_of(result), _report("terminal")
     if name is not None:
         table = terminal.table_of(result.table(name))
     elif hasattr(report, "exhibit"):
         table = report.exhibit(result)
     else:
         table = terminal.first_table(shown) or terminal.table_of(result.table())
-    return latex.booktabs(table, terminal.bad_news(shown), caption, label)
+    return _report("latex").booktabs(table, terminal.bad_news(shown), caption, label)
 
 
 def plot(result: Any, name: str | None, ax: Any) -> Any:
-    from mechsolve.report.canvas import plot
-
     if result.topic == "solution":  # its figures ask the rule and the market, through a view of their own
-        from mechsolve.report.solution_figures import FIGURES
-        from mechsolve.report.view import View
-
-        figures, result = FIGURES, View.of(result)
+        figures, result = _report("solution_figures").FIGURES, _report("view").View.of(result)
     else:
         figures = report_of(result).FIGURES
     if name is not None and name not in figures:
         raise InputError(f"there is no figure '{name}'", suggest(str(name), figures))
-    return plot(figures[name or next(iter(figures))], result, ax)
+    return _report("canvas").plot(figures[name or next(iter(figures))], result, ax)
 
 
 def save_solution(solution: Any, folder: str | Path, report: bool) -> Path:
     from mechsolve.core.folder import write_folder
     from mechsolve.files.results import solution_files
 
-    files = solution_files(solution)
-    if report:
-        from mechsolve.report.page import report_files
-
-        files |= report_files(solution)
+    files = solution_files(solution) | (_report("page").report_files(solution) if report else {})
     return write_folder(folder, "solve", files)

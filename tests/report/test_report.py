@@ -1,6 +1,8 @@
 import csv
 import random
 import re
+import subprocess
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -97,6 +99,17 @@ def test_saved_figures_neither_read_nor_change_the_process(solution, monkeypatch
         with ThreadPoolExecutor(2) as pool:
             assert list(pool.map(lambda _: saved_figures.render(*job), range(2))) == [expected] * 2
         assert (dict.copy(matplotlib.rcParams), warnings.filters, random.getstate()) == before
+
+
+def test_the_first_screen_leaves_a_seeded_program_as_it_was():
+    script = """
+import random
+from mechsolve.results.export import Export
+random.seed(1)
+print(Export({"file": "a.lp", "rows": 1, "columns": 2, "objective": "maximise W"}))
+assert random.random() == random.Random(1).random()
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout.startswith(b"Wrote")
 
 
 def test_figures_are_saved_where_no_process_can_start(solution, monkeypatch):
