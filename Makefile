@@ -7,7 +7,7 @@ ARGS ?=
 GRIDS ?= 20,40,80,160
 
 .DEFAULT_GOAL := uniform
-.PHONY: install test lint instances paper thickness merger figures bench wheel lowest help clean $(INSTANCES)
+.PHONY: accuracy install test lint instances paper thickness merger figures bench wheel lowest help clean $(INSTANCES)
 
 ## make                    solve the paper's uniform example
 ## make install            build .venv; other targets do this when needed
@@ -26,6 +26,10 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+## make accuracy           the known optima that take several seconds each
+accuracy: install
+	$(BIN)/pytest -q -m slow
 
 ## make NAME               solve instances/NAME.toml into results/NAME, with a report
 $(INSTANCES): %: install

@@ -97,8 +97,7 @@ def _money(sellers: tuple[SellerGrid, ...]) -> Money:
     origin = min(_end(s.break_even.low, s.break_even.mean, s.break_even.mass) for s in sellers)
     top = max(map(top_of, sellers))
     # The floor keeps coefficients moderate when there are next to no gains from trade.
-    typical = [s.break_even.mean[np.searchsorted(np.cumsum(s.costs.mass), 0.5)] - origin for s in sellers]
-    floor = tolerances.LEAST_SCALE * max(*typical, *(s.weight @ np.abs(s.value - origin) for s in sellers))
+    floor = tolerances.LEAST_SCALE * max(s.weight @ np.abs(s.value - origin) for s in sellers)
     farthest = max(max(s.break_even.finite_ends[1][-1] - origin, np.abs(s.value - origin).max()) for s in sellers)
     scale = max(top - origin, floor) if top > origin else farthest
     if 0 < scale < tolerances.SMALLEST_AMOUNT:

@@ -36,11 +36,11 @@ def place(instance: Instance, grouping: Grouping = sparing_outliers) -> Partitio
     # With α ≥ 1 and the gate, trade ends before cost reaches value, so cells keep equal widths.
     pinned = settings.scheme != "points" and (instance.alpha is None or instance.alpha < 1)
     needed = pinned or any(seller.cost.observed for seller in sellers)
-    seen = seen_values(instance, values) if needed else []
+    seen = _seen_values(instance, values) if needed else []
 
     def cut(j: int) -> Cut:
         cost = sellers[j].cost
-        pins = cost_pins(instance, j, *seen[j][:2]) if pinned else np.empty(0)
+        pins = _cost_pins(instance, j, *seen[j][:2]) if pinned else np.empty(0)
         edges = even_edges(cost, settings.costs, pins, settings.spacing)
         if not cost.observed or len(cells := cut_along(cost, edges)) <= settings.costs:
             return Cut(edges, values[j])
@@ -50,6 +50,19 @@ def place(instance: Instance, grouping: Grouping = sparing_outliers) -> Partitio
         return id(sellers[j].cost), id(values[j]), needed and (seen[j][0].tobytes(), *seen[j][1:])
 
     return Partition(tuple(once_each(cut, range(len(sellers)), identity)))
+
+
+def with_pins(instance: Instance, partition: Partition) -> Partition:
+    """The partition with an edge at each cost where obedience stops trade abruptly."""
+    seen = _seen_values(instance, partition.value_edges)
+
+    def pinned(j: int) -> Cut:
+        cut, pins = partition.cuts[j], _cost_pins(instance, j, *seen[j][:2])
+        starts = None if cut.starts is None else np.union1d(cut.starts, np.nextafter(pins, np.inf))
+        return Cut(np.union1d(cut.costs, pins), cut.values, starts)
+
+    cuts = once_each(pinned, range(len(seen)), lambda j: id(partition.cuts[j]))
+    return Partition(tuple(cuts), partition.refined)
 
 
 def value_pins(instance: Instance, j: int) -> Floats:
@@ -70,7 +83,7 @@ def value_edges(instance: Instance) -> list[Floats]:
     return once_each(edges, axes, lambda pinned: (id(pinned[0]), pinned[1].tobytes()))
 
 
-def seen_values(instance: Instance, edges: list[Floats]) -> list[tuple[Floats, float, float]]:
+def _seen_values(instance: Instance, edges: list[Floats]) -> list[tuple[Floats, float, float]]:
     """For each seller: her value's atoms, its mean and its top, each net of the commission."""
     cut, kept, seen = instance.values.cut(edges), 1 - instance.commission, []
     for j in range(len(edges)):
@@ -86,7 +99,7 @@ def seen_values(instance: Instance, edges: list[Floats]) -> list[tuple[Floats, f
     return seen
 
 
-def cost_pins(instance: Instance, j: int, atoms: Floats, mean: float) -> Floats:
+def _cost_pins(instance: Instance, j: int, atoms: Floats, mean: float) -> Floats:
     """Costs at which obedience stops trade abruptly: a cell across one of them costs O(h)."""
     cost = instance.sellers[j].cost
     atoms = atoms[(atoms > cost.low) & (atoms < cost.high)]

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from mechsolve.core import tolerances
-from mechsolve.core.arrays import Floats
 from mechsolve.grid.partition import Cut, Partition
-from mechsolve.grid.placement import cost_pins, seen_values, value_pins
+from mechsolve.grid.placement import value_pins, with_pins
 from mechsolve.lp.answer import Stopping
 from mechsolve.lp.ceiling import multipliers
 from mechsolve.market.values.scenarios import once_each
@@ -54,20 +53,11 @@ def _estimated_payoffs(stage: Stage, found: Bracket, stopping: Stopping) -> tupl
 
 def _halved(stage: Stage) -> Partition:
     """Every other edge, and those on which trade or a signal turns."""
-    instance, cuts = stage.instance, stage.grid.partition.cuts
-
-    def halved_values(j: int) -> Floats:
-        return np.union1d(cuts[j].values[::2], value_pins(instance, j)) if len(cuts[j].values) else cuts[j].values
-
-    values = once_each(halved_values, range(len(cuts)), lambda j: id(cuts[j].values))
-    seen = seen_values(instance, values)
 
     def halved(j: int) -> Cut:
-        pins, starts = cost_pins(instance, j, *seen[j][:2]), cuts[j].starts
-        if starts is not None:
-            starts = np.union1d(
-                starts[::2], starts[np.minimum(np.searchsorted(starts, pins, side="right"), len(starts) - 1)]
-            )
-        return Cut(np.union1d(cuts[j].costs[::2], pins), values[j], starts)
+        cut = stage.grid.partition.cuts[j]
+        values = np.union1d(cut.values[::2], value_pins(stage.instance, j)) if len(cut.values) else cut.values
+        return Cut(cut.costs[::2], values, None if cut.starts is None else cut.starts[::2])
 
-    return Partition(tuple(once_each(halved, range(len(cuts)), lambda j: id(cuts[j]))))
+    cuts = stage.grid.partition.cuts
+    return with_pins(stage.instance, Partition(tuple(once_each(halved, range(len(cuts)), lambda j: id(cuts[j])))))

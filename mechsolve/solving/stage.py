@@ -7,6 +7,7 @@ from mechsolve.core import tolerances
 from mechsolve.grid.discretise import discretise
 from mechsolve.grid.model import Grid
 from mechsolve.grid.partition import Partition
+from mechsolve.grid.placement import with_pins
 from mechsolve.grid.resolution import with_resolution
 from mechsolve.lp.answer import Answer, Stopping
 from mechsolve.lp.ceiling import multipliers
@@ -102,7 +103,8 @@ def on_cells(stage: Stage, stopping: Stopping) -> Stage:
     if instance.grid.scheme == "cells":
         return stage
     instance = instance.changed(grid=replace(instance.grid, scheme="cells"))
-    grid, quick = discretise(instance, stage.grid.partition), instance.alpha is not None
+    quick = instance.alpha is not None
+    grid = discretise(instance, stage.grid.partition if quick else with_pins(instance, stage.grid.partition))
     if grid.is_finite:
         return replace(stage, instance=instance)
     grid = with_resolution(grid, one_slope=quick, loosely=False)
