@@ -9,6 +9,7 @@ from mechsolve.core.arrays import Floats
 from mechsolve.grid.partition import Cut, Partition
 from mechsolve.grid.size import require_modest
 from mechsolve.market.cells import Cells, cut_along
+from mechsolve.market.distributions import Distribution
 from mechsolve.market.instance import Instance
 from mechsolve.market.spacing import capped, even_edges, group_starts, root_steps
 from mechsolve.market.values.scenarios import Joint, once_each
@@ -42,6 +43,8 @@ def place(instance: Instance, grouping: Grouping = sparing_outliers) -> Partitio
         cost = sellers[j].cost
         pins = _cost_pins(instance, j, *seen[j][:2]) if pinned else np.empty(0)
         edges = even_edges(cost, settings.costs, pins, settings.spacing)
+        if cost.high == np.inf and pinned and instance.objective.favours_sellers:
+            edges = _up_to_the_values(cost, settings.costs, pins, seen[j][2])
         if not cost.observed or len(cells := cut_along(cost, edges)) <= settings.costs:
             return Cut(edges, values[j])
         return Cut(edges, values[j], grouping(cells, settings.costs, pins, seen[j][2]))
@@ -50,6 +53,13 @@ def place(instance: Instance, grouping: Grouping = sparing_outliers) -> Partitio
         return id(sellers[j].cost), id(values[j]), needed and (seen[j][0].tobytes(), *seen[j][1:])
 
     return Partition(tuple(once_each(cut, range(len(sellers)), identity)))
+
+
+def _up_to_the_values(cost: Distribution, count: int, pins: Floats, top: float) -> Floats:
+    """The dearest cost that trades sets every cheaper one's rent, however rare it is. So cells go on to `top`."""
+    edges = even_edges(cost, count - count // 3, pins)
+    last = edges[edges < top].max(initial=-np.inf)
+    return np.union1d(edges, np.linspace(last, top, count // 3 + 1)) if np.isfinite(last) else edges
 
 
 def with_pins(instance: Instance, partition: Partition) -> Partition:
@@ -94,7 +104,11 @@ def _seen_values(instance: Instance, edges: list[Floats]) -> list[tuple[Floats, 
             weights, means = cells.mass, cells.mean
         atoms = np.unique(means) if cells is None else cells.low[cells.low == cells.high]
         seen.append(
-            (kept * atoms, kept * float(weights @ means), kept * float(atoms[-1] if cells is None else cells.high[-1]))
+            (
+                kept * atoms,
+                kept * float(weights @ means),
+                kept * float(atoms[-1] if cells is None else cells.finite_ends[1][-1]),
+            )
         )
     return seen
 

@@ -46,16 +46,23 @@ def following_edges(distribution: Distribution, count: int, tail: float = 0.0) -
     return np.interp(np.linspace(0, marks[-1], count + 1), marks, distribution.skeleton.knots)
 
 
-def subdivided(distribution: Distribution, edges: Floats, pieces: Ints, least: int = 0) -> Floats:
-    """Each stretch between the edges in so many `pieces`, or in its share of `least`, following the density."""
+def subdivided(distribution: Distribution, edges: Floats, pieces: Ints, least: int = 0, evenly: bool = False) -> Floats:
+    """Each stretch between the edges in so many `pieces`, or in its share of `least` if that is more.
+
+    Pieces follow the density, unless they are to be `evenly` wide: a cost may matter however rare it is.
+    """
     knots, marks = distribution.skeleton.knots, _marks(distribution, 0.0)
-    at = np.interp(edges, knots, marks)
+    at, widths = np.interp(edges, knots, marks), np.diff(edges)
     lengths = np.diff(at)
-    pieces = np.maximum(pieces, np.rint(least * lengths / (lengths.sum() or 1)).astype(int))
-    extra = np.where(lengths > 0, pieces - 1, 0)
+    shares = np.rint(least * lengths / (lengths.sum() or 1)).astype(int)
+    even, pieces = evenly & np.isfinite(widths) & (shares <= 2 * pieces), np.maximum(pieces, shares)
+    extra = np.where((lengths > 0) | even, pieces - 1, 0)
     stretch = np.repeat(np.arange(len(extra)), extra)
-    step = np.arange(len(stretch)) - (np.cumsum(extra) - extra)[stretch] + 1
-    return np.union1d(edges, np.interp(at[stretch] + lengths[stretch] * step / pieces[stretch], marks, knots))
+    share = (np.arange(len(stretch)) - (np.cumsum(extra) - extra)[stretch] + 1) / pieces[stretch]
+    found = np.interp(at[stretch] + lengths[stretch] * share, marks, knots)
+    wide = stretch[even[stretch]]
+    found[even[stretch]] = edges[wide] + widths[wide] * share[even[stretch]]
+    return np.union1d(edges, found)
 
 
 def _marks(distribution: Distribution, tail: float) -> Floats:

@@ -12,9 +12,13 @@ from mechsolve.solving.stage import Stage
 from mechsolve.theory.virtual import virtual_costs
 
 
+def _group(stage: Stage, j: int) -> int:
+    return next(number for number, group in enumerate(stage.grid.groups) if j in group)
+
+
 def trades(stage: Stage, j: int) -> Floats:
     """Seller j's chance of a sale by cost, over all her signals."""
-    group = next(number for number, group in enumerate(stage.grid.groups) if j in group)
+    group = _group(stage, j)
     return (
         stage.grid.sellers[j].signal_mass @ stage.program.types.split(stage.algorithm.x[stage.program.types.Q])[group]
     )
@@ -48,7 +52,16 @@ def cost_losses(stage: Stage, j: int) -> Floats:
     falls = 0.6 * falls + 0.15 * (padded[1:-3] + padded[3:-1]) + 0.05 * (padded[:-4] + padded[4:])
     if alpha is None or alpha < 1:  # obedience is held at the cell's dear end
         falls = falls + trade * np.minimum(spread / stage.grid.money.scale, 1) / (2 if alpha is None else 8)
-    return costs.mass * np.minimum(spread, 4 * stage.grid.money.scale) * falls * (possible > 0) / 24
+    weight = costs.mass
+    if alpha is None:  # a rare cost counts for as much as the multiplier on its obedience
+        obedience = stage.algorithm.multipliers[stage.program.span["obedience"]] * (
+            stage.algorithm.x[stage.program.types.Q] > 0
+        )
+        weight = weight + stage.program.types.split(obedience)[_group(stage, j)].sum(axis=0) / len(
+            stage.grid.groups[_group(stage, j)]
+        )
+        weight = weight / weight.sum()
+    return weight * np.minimum(spread, 4 * stage.grid.money.scale) * falls * (possible > 0) / 24
 
 
 def value_losses(stage: Stage, j: int) -> Floats:

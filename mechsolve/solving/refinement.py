@@ -79,7 +79,9 @@ class Refinement:
             stated = _with_ends(cost, np.append(edges[edges < top], top))
             middles = np.where(np.isfinite(stated[:-1]), stated[:-1], stated[1:] - np.abs(np.spacing(stated[1:])))
             parent = np.clip(np.searchsorted(cells.low, middles, side="right") - 1, 0, len(cells) - 1)
-            edges = subdivided(cost, stated, np.where(stated[:-1] < top, pieces[parent], 1))
+            edges = subdivided(
+                cost, stated, np.where(stated[:-1] < top, pieces[parent], 1), evenly=stage.instance.alpha is None
+            )
             edges = _moved_onto(edges, self._cost_thresholds(j), stated)
         if old.starts is None:
             return Cut(edges, values)

@@ -54,7 +54,9 @@ class Stage:
 
         The LP asks the buyer to obey signal by signal. She sees only the price, so that is more than is needed.
         """
-        return self.instance.segmented and self.instance.alpha is None and len(self.instance.sellers) > 1
+        # For one seller it is free all the same (Proposition 1), unless the platform's revenue counts.
+        may_bind = len(self.instance.sellers) > 1 or bool(self.goal.on_turnover)
+        return self.instance.segmented and self.instance.alpha is None and may_bind
 
     @cached_property
     def market(self) -> ContinuousMarket:
@@ -63,7 +65,8 @@ class Stage:
     @cached_property
     def ceiling(self) -> Ceiling:
         """The lowest of the ceilings from a flat price on buyer surplus, and from the grid's own multipliers."""
-        candidates = [multipliers.flat(self.program, self.goal)]
+        price = self.mechanism.multipliers[self.program.span["buyer_participation"]][0] * bool(self.goal.on_turnover)
+        candidates = [multipliers.flat(self.program, self.goal, max(float(price), 0.0))]
         if self.instance.alpha is None and not self.instance.segmented:
             candidates.append(multipliers.from_grid(self.program, self.goal, self.algorithm.multipliers))
             candidates += [multipliers.none(self.program)] * self.instance.objective.favours_sellers

@@ -43,7 +43,9 @@ class ContinuousMarket:
 
         def fine_costs(j: int) -> FineCosts:
             cost, cells = instance.sellers[j].cost, grid.sellers[j].costs
-            fine = _finer(cost, np.append(cells.low, cells.high), _COST_PIECES, self.highest_cost(j))
+            fine = _finer(
+                cost, np.append(cells.low, cells.high), _COST_PIECES, self.highest_cost(j), instance.alpha is None
+            )
             return FineCosts.of(cut_along(cost, fine), grid.commission, grid.money, values.highest[j])
 
         self.costs = once_each(
@@ -71,7 +73,8 @@ class ContinuousMarket:
             alike.setdefault((id(own), id(masses[j]), hash(self._points[j].tobytes())), []).append(j)
         bidders = [Bidder(scores[j], self._points[j], masses[j], 1 + len(rest)) for j, *rest in alike.values()]
         total = expected_best(values.weights, bidders, self.cells + _LEAST_CELLS)
-        total += values.slack / grid.money.scale * max(np.abs(own.slopes).max(initial=0) for own in scores)
+        steepest = max(np.abs(own.slopes).max(initial=0) for own in scores)
+        total += values.slack / grid.money.scale * min(steepest, sum(own.masses @ np.abs(own.slopes) for own in scores))
         total += sum(
             own.allowance + self._on_profits(j, own, multipliers[self._group[j]]) for j, own in enumerate(scores)
         )
@@ -110,13 +113,15 @@ class ContinuousMarket:
         return (moved(-2 * step) - 4 * moved(-step)) / (2 * step)
 
 
-def _finer(distribution: Distribution | None, edges: Floats, pieces: int, stop: float = np.inf) -> Floats:
+def _finer(
+    distribution: Distribution | None, edges: Floats, pieces: int, stop: float = np.inf, evenly: bool = False
+) -> Floats:
     """Every cell up to `stop` in several pieces, with more where the grid is coarse, and the tails followed out."""
     if distribution is None or not distribution.has_density:
         return np.empty(0)
     start, end = distribution.jumps[[0, -1]]
     edges = np.unique(np.clip(np.concatenate([edges, distribution.jumps, [stop]]), start, max(min(end, stop), start)))
-    fine = subdivided(distribution, edges, np.full(len(edges) - 1, pieces), _LEAST_CELLS)
+    fine = subdivided(distribution, edges, np.full(len(edges) - 1, pieces), _LEAST_CELLS, evenly)
     knots, finite = distribution.skeleton.knots, fine[np.isfinite(fine)]
     outside = (knots < finite[0]) | ((knots > finite[-1]) & (knots < stop))
     return np.union1d(fine, knots[outside])

@@ -4,7 +4,7 @@ The maximum is convex in each score. So a score may be split between its two nei
 mean kept: that raises the result, by the square of the step.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from mechsolve.core.threads import in_threads, slices
 from mechsolve.lp.ceiling.scores import Scores
 
 _CHUNK = 100_000
+_HUGE = 1e4
 _FEW = 20_000  # scores that are ranked exactly in about a millisecond
 
 
@@ -29,12 +30,23 @@ class Bidder:
 
 def expected_best(weights: Floats, bidders: list[Bidder], fineness: int) -> float:
     """`fineness` is the number of lattice steps across the bulk of the scores."""
-    bidders = [own for own in bidders if len(own.scores.masses)]
+    # A multiplier on a very rare cost gives it a huge score, whose probability would be lost beside 1. Such a cost
+    # is credited with all its positive score, as if it had no rival.
+    outsized = [(own.scores.slopes > _HUGE) | (own.scores.charges < -_HUGE) for own in bidders]
+    pairs = list(zip(bidders, outsized, strict=True))
+    apart = sum(
+        own.copies * _alone(weights, replace(own, scores=own.scores.only(big))) for own, big in pairs if big.any()
+    )
+    rest = [replace(own, scores=own.scores.only(~big)) for own, big in pairs if not big.all()]
+    return apart + _best_of(weights, rest, fineness)
+
+
+def _best_of(weights: Floats, bidders: list[Bidder], fineness: int) -> float:
     if not bidders:
         return 0.0
     slopes = np.concatenate([own.scores.slopes for own in bidders])
     slope = float(slopes[0]) if slopes[0] > 0 and np.ptp(slopes) == 0 else None
-    if len(bidders) == 1 and bidders[0].copies == 1 and slopes.min() >= 0:
+    if len(bidders) == 1 and bidders[0].copies == 1:
         return _alone(weights, bidders[0])
     size = sum(len(own.points) * len(own.scores.masses) for own in bidders)
     if bidders[0].masses is None:
@@ -69,8 +81,12 @@ def _alone(weights: Floats, bidder: Bidder) -> float:
     points, mass = bidder.points[order], (weights if bidder.masses is None else weights @ bidder.masses)[order]
     above, moment = (np.append(np.cumsum(own[::-1])[::-1], 0) for own in (mass, mass * points))
     with np.errstate(over="ignore"):
-        first = np.searchsorted(points, scores.charges / np.maximum(scores.slopes, tolerances.EMPTY_RANGE))
-    return float(scores.masses @ np.maximum(scores.slopes * moment[first] - scores.charges * above[first], 0))
+        first = np.searchsorted(
+            points, scores.charges / np.where(scores.slopes == 0, tolerances.EMPTY_RANGE, scores.slopes)
+        )
+    # Under a negative slope it is the lower values that score.
+    above, moment = (np.where(scores.slopes < 0, own[0] - own[first], own[first]) for own in (above, moment))
+    return float(scores.masses @ np.maximum(scores.slopes * moment - scores.charges * above, 0))
 
 
 def _of_rows(weights: Floats, bidders: list[Bidder], rows: slice | Ints) -> float:

@@ -24,10 +24,10 @@ class Multipliers:
     guarantees: Floats = field(default_factory=lambda: np.empty(0))
 
 
-def flat(program: Program, goal: Goal) -> list[Multipliers]:
-    """By group: one price on the buyer's surplus, the least that stops rents growing. It holds under any signals."""
+def flat(program: Program, goal: Goal, price: float = 0.0) -> list[Multipliers]:
+    """By group: one price on the buyer's surplus, at least enough to stop rents growing. It holds under any signals."""
     buyer, margin = goal.weights
-    levy, grid = max(0.0, margin - buyer, -buyer), program.grid
+    levy, grid = max(price, margin - buyer, -buyer), program.grid
     return [Multipliers(cells := grid.sellers[group[0]].costs, np.full(len(cells), levy)) for group in grid.groups]
 
 

@@ -20,22 +20,21 @@ from mechsolve.lp.ceiling.multipliers import Multipliers
 from mechsolve.lp.ironing import iron
 from mechsolve.market.cells import Cells
 
-_LEEWAY = 0.05  # money scales
+_LEEWAY, _RARE = 0.05, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class FineCosts:
     """Fine cells in normalised break-even prices, without those above every value, which cannot trade.
 
-    An endless cell stands at its finite end, and `tail` is the mean distance that this moves a cost.
+    An endless cell stands at its finite end, and `tails` holds its mass times the distance that this moves its mean.
     """
 
     stated: Cells  # the same in the user's money
     low: Floats
     high: Floats
     mean: Floats
-    tail: float
-    whole: bool  # whether the dearest cost is among them and is below the highest value
+    tails: Floats
     origin: float  # of money, in money scales
 
     @classmethod
@@ -47,10 +46,9 @@ class FineCosts:
         low = np.where(np.isfinite(live.low), live.low, live.high)
         high = np.where(np.isfinite(live.high), live.high, low)
         mean = np.clip(live.mean, low, high)
-        tail = float(live.mass @ np.abs(live.mean - mean)) / kept / money.scale
+        tails = live.mass * np.abs(live.mean - mean) / kept / money.scale
         ends = [(amounts / kept - money.origin) / money.scale for amounts in (low, high, mean)]
-        whole = len(live) == len(cells) and not cells.high[-1] >= kept * highest_value < np.inf
-        return cls(live, ends[0], ends[1], ends[2], tail, whole, money.origin / money.scale)
+        return cls(live, ends[0], ends[1], ends[2], tails, money.origin / money.scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +60,9 @@ class Scores:
     charges: Floats
     allowance: float = 0.0
     unpaid: float = 0.0  # −R at the dearest cost: the weight that is left on her profit
+
+    def only(self, chosen: np.ndarray) -> "Scores":
+        return Scores(self.masses[chosen], self.slopes[chosen], self.charges[chosen])
 
 
 def continuous_scores(
@@ -85,16 +86,22 @@ def continuous_scores(
     across = np.append(low[1:] - high[:-1], 0) * closing  # over a gap in the support, up to the next cost
     most = (high - low) * (np.abs(opening) + 2 * mass * (np.abs(rate) + abs(own)))
     sag = np.minimum(_sag(within / mass, mass, (high > low), low[1:] == high[:-1]), most)
-    lowered = np.maximum(sag, np.append(sag[1:], 0) - across)
+    # In a long tail the cells widen so fast that a sag would undo all the rent before it. But while R ≥ 0 a cell's
+    # charge is at least that of its cheapest cost with no rent, and then only its upper edge need be lowered.
+    rent = (high - low) * opening
+    steep = (sag > 0.3 * np.append(np.inf, rent[:-1])) & (np.minimum(opening, closing) >= 0)
+    excess = within - mass * (np.minimum((rate + own) * low, (rate + own) * high) - turnover * costs.origin)
+    at_low, at_high = np.where(steep, 0.0, sag), np.where(steep, np.maximum(excess, 0), sag)
+    lowered = np.maximum(at_high, np.append(at_low[1:], 0) - across)
     rises = within + np.append(0, across[:-1])
     if multipliers.scores is not None:
         lowered = np.maximum(lowered, np.cumsum(rises + mass * multipliers.scores[parent]))
     charges = (rises - np.diff(lowered, prepend=sag[0])) / mass
     if multipliers.scores is None:
         charges = iron(charges, mass)
-    allowance = sag[0] + costs.tail * (np.abs(slopes) + 2 * np.abs(rate) + abs(own)).max()
+    allowance = sag[0] + costs.tails @ (np.abs(slopes) + 2 * np.abs(rate) + abs(own))
     # Lowering K can give a very rare cost a huge score. Raising its charge again costs at most mass × rise.
-    floor = (rises / mass).min() - _LEEWAY
+    floor = np.minimum(rises / mass, charges[mass > _RARE * mass.max()].min()) - _LEEWAY
     allowance += mass @ np.maximum(floor - charges, 0)
     return Scores(mass, slopes, np.maximum(charges, floor), allowance, max(-closing[-1], 0.0))
 
