@@ -49,7 +49,9 @@ def screen(result: Frontier) -> Group:
 
 
 def _wedge(result: Frontier) -> str:
-    if result.status != "optimal" and result.wedge <= result.error:
+    if result.status != "optimal":
+        if (least := result.wedge - result.error) > result.tolerance:
+            return f"On this grid, mechanisms reach at least {least:.3g} beyond algorithms."
         return "That is too loose to tell whether mechanisms reach beyond algorithms."
     if result.wedge <= result.tolerance:
         return "On this grid, the two sets coincide to that tolerance."

@@ -17,13 +17,13 @@ from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import InputError, SolverError
 from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
 from mechsolve.grid.discretise import discretise
-from mechsolve.grid.resolution import with_resolution
 from mechsolve.lp.answer import Stopping
 from mechsolve.lp.methods.choice import Solver
 from mechsolve.lp.program import Goal
 from mechsolve.market.instance import Instance
 from mechsolve.market.objective import Objective
 from mechsolve.results.frontier import Frontier, undominated
+from mechsolve.results.solution import Solution
 from mechsolve.solving.pipeline import run
 from mechsolve.solving.settings import TIME_LIMIT, Settings, require_instance
 from mechsolve.studies import polygons
@@ -75,12 +75,10 @@ def frontier(
         market = instance.changed(objective=Objective(*weights, commission=instance.commission))
         # Tracing takes many solves, so finding its cells gets half the time, and no more closeness than it needs.
         loose = None if accuracy or instance.grid.accuracy else float(tolerance) / 4
-        extremes[name] = run(market, replace(settings, gap=loose, time_limit=time_limit / 6))
+        extremes[name] = _extreme(market, replace(settings, gap=loose, time_limit=time_limit / 6))
     hardest = extremes["seller_surplus"]  # its first cells and its method suit every direction
     partitions = [own.grid.partition for own in extremes.values() if own is hardest or own.grid.partition.refined]
     grid = discretise(hardest.instance, common_partition(partitions))
-    if grid.factor is not None and method in ("auto", "decomposed"):
-        grid, method = with_resolution(grid, one_slope=False, loosely=False), "decomposed"
     solver, scale = Solver(grid, method, hardest.instance.objective), grid.money.scale
     first_best = solver.solve(Goal(Objective(1, 1, commission=grid.commission), obedience=False), stopping).bound
     allowed = max(float(tolerance) * first_best, tolerances.REGRET)
@@ -113,6 +111,15 @@ def frontier(
         "bertrand": _bertrand_point(instance, stopping),
     }
     return save_study(out, Frontier(result))
+
+
+def _extreme(market: Instance, settings: Settings) -> Solution:
+    """A solve that refines only for W's sake: how W splits between BS and SS is what the tracing shows."""
+    if not (settings.accuracy or market.grid.accuracy or market.grid.named):
+        first = run(market.changed(grid=replace(market.grid, named=True)), settings)
+        if first.optimum.is_within(tolerances.DEFAULT_ACCURACY, first.grid.money.scale):
+            return first
+    return run(market, settings)
 
 
 def require_under_ceilings(polygon: Floats, ceilings: dict[str, float], tolerance: float) -> None:
