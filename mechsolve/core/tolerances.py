@@ -63,6 +63,10 @@ EXACT_GAP = 1e-8
 FEASIBLE = 1e-11
 # A mixture from the master is taken if its rows hold to this: five times HiGHS's tolerance.
 MASTER_FEASIBLE = 5e-9
+# An unused rule whose reduced cost in the master is below minus this is not in the basis: HiGHS's tolerance.
+UNUSED_RULE = 1e-9
+# A descent ends when its slope is flatter than this, which is rounding.
+FLAT_SLOPE = 1e-16
 # A lottery weight, a gain or a loss this small is rounding.
 SPECK = 1e-13
 # An objective is turned by this angle to pick one end of its optima: on the optimal face, yet seen by HiGHS.
@@ -76,11 +80,9 @@ LEAST_NOISE = 1e-6
 # Where all sellers' scores gain less probability than this along a stretch, two nodes integrate it to rounding.
 LIGHT_STRETCH = 5e-3
 # A Newton step is always damped this much, so that types who never trade keep their multipliers.
-LEAST_DAMPING = 1e-7
+LEAST_DAMPING = 1e-10
 # And its damping has at least this curvature, where a type's values are all one.
 LEAST_CURVATURE = 1e-6
-# The dual's slope along a step is rounding below this.
-FLAT_SLOPE = 1e-16
 
 # From a solution to a rule
 
@@ -88,6 +90,11 @@ FLAT_SLOPE = 1e-16
 POOLING = 1e-9
 # The same after an interior-point solver, whose rows hold less tightly.
 INTERIOR_POOLING = 2e-8
+# In multiples of the pooling tolerance: a trade probability under the first is none, and one under the second is
+# kept only if it is worth its cost. Two that differ by more than the third were meant to differ.
+NO_TRADE = 0.1
+RARE_TRADE = 10
+DISTINCT_TRADE = 1e3
 
 # Checks
 

@@ -7,15 +7,18 @@ from mechsolve.core.threads import in_threads, slices
 from mechsolve.game.demand import Demand
 from mechsolve.game.entrants import Entrant, entrants
 from mechsolve.game.levels import by_levels
+from mechsolve.game.noisy import under_noise
 from mechsolve.game.rivalry import by_rivalry
 from mechsolve.grid.model import Grid
 from mechsolve.rule.contest import CHUNK, contest, score
-from mechsolve.rule.policies import ScorePolicy
+from mechsolve.rule.policies import NoisyScorePolicy, ScorePolicy
 from mechsolve.rule.strategies import Strategies
 
 
 def by_independence(policy: ScorePolicy, grid: Grid, strategies: Strategies) -> list[list[Demand]]:
     """By seller and signal."""
+    if isinstance(policy, NoisyScorePolicy):
+        return under_noise(policy, grid, strategies)
     field = entrants(policy, grid, strategies)
     for draw, chance in enumerate(policy.weights):
         for entrant, won in zip(field, _winnings(grid, field, draw, policy.resolution), strict=True):

@@ -62,7 +62,8 @@ def posted_prices(
         # One price, two trade probabilities: the dearer type earns nothing. If the buyer gains nothing
         # from her either, she may as well stay out; pooling the two would lose surplus.
         last = pools[-1]
-        same_price = prices[-1] - prices[-2] <= tolerances.NOISE and pools[-2].trade - last.trade > 1e3 * payments.noise
+        distinct = pools[-2].trade - last.trade > tolerances.DISTINCT_TRADE * payments.noise
+        same_price = distinct and prices[-1] - prices[-2] <= tolerances.NOISE
         if same_price and last.value - low[last.first] * last.trade <= tolerances.NOISE:
             pools.pop()
             prices = _envelope_prices(pools, low, high, payments)
@@ -81,12 +82,13 @@ def posted_prices(
 
 def _tightness(dearer: _Pool, payments: Payments) -> float:
     """A type that never trades joins no pool that does, however rarely."""
-    return 0.0 if dearer.trade <= payments.noise / 10 else 1.0
+    return 0.0 if dearer.trade <= tolerances.NO_TRADE * payments.noise else 1.0
 
 
 def _is_noise(pool: _Pool, cost: float, payments: Payments) -> bool:
     """Whether a pool's trade is too rare to tell from none, or rare and not worth its cost."""
-    return pool.trade <= payments.noise / 10 or (pool.trade <= 10 * payments.noise and pool.value < cost * pool.trade)
+    rare = pool.trade <= tolerances.RARE_TRADE * payments.noise
+    return pool.trade <= tolerances.NO_TRADE * payments.noise or (rare and pool.value < cost * pool.trade)
 
 
 def _envelope_prices(pools: list[_Pool], low: Floats, high: Floats, payments: Payments) -> Floats:

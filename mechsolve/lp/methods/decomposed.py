@@ -1,14 +1,16 @@
 """Dantzig-Wolfe decomposition: a lottery over score rules, with a bound from the Lagrangian dual.
 
-1. Try the ironed virtual-cost rule. If it satisfies every row and meets its own dual bound, it is optimal.
-2. Otherwise descend on the dual, and let the master mix the score rules met on the way.
-3. Generate columns between the best dual point and the master's, and alternate with 2 until the gap closes.
+1. Try the rules that the theory suggests. If one satisfies every row and meets the dual bound, it is optimal.
+2. In a large market with many values, find one noisy score rule by Newton's method on the smoothed dual.
+3. Otherwise descend on the dual, and let the master mix the score rules met on the way.
+4. Generate columns between the best dual point and the master's, and alternate with 3 until the gap closes.
 """
 
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -16,14 +18,18 @@ from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.core.errors import SolverError
 from mechsolve.core.tolerances import EXACT_GAP
-from mechsolve.grid.mechanism import Mechanism, ScoreLottery
+from mechsolve.grid.mechanism import Mechanism, NoisyScores, ScoreLottery
 from mechsolve.lp.answer import Answer, OutOfTime, Stopping
 from mechsolve.lp.dual import Column, DualPoint, Lagrangian
 from mechsolve.lp.methods.descent import MOST_MULTIPLIERS, Descent
+from mechsolve.lp.methods.known_values import capped_price_start
 from mechsolve.lp.methods.master import Master
+from mechsolve.lp.methods.newton import Newton, suits_newton
 from mechsolve.lp.program import Goal, Program
 from mechsolve.market.objective import Objective
 
+_PATIENCE = 6  # cycles in which the gap must shrink by a hundredth
+_CANDIDATES = 3
 _MASTER_ENTRIES = 3_000_000
 _STEPS = np.array([1e-4, 1e-3, 1e-2, 0.05, 0.2, 1.0])  # from the best dual point towards the master's
 
@@ -34,6 +40,7 @@ class _Lottery:
     weights: Floats
     x: Floats
     value: float
+    noise: float = 0.0  # if positive, there is one column, and this noise lowers its scores
 
 
 class DecomposedMethod:
@@ -46,9 +53,12 @@ class DecomposedMethod:
         with suppress(OutOfTime):
             search.run()
         best, dual, types = search.best, search.dual, self.program.types
+        if not best.columns:
+            raise SolverError("the decomposition found no feasible rule", 'Try method="full", or a longer time_limit.')
         intercepts = types.split(np.array([column.intercepts for column in best.columns]))
         slopes = types.split(np.array([column.slopes for column in best.columns]))
-        mechanism = Mechanism(ScoreLottery(best.weights, tuple(intercepts), tuple(slopes)), types.interim(best.x))
+        lottery = ScoreLottery(best.weights, tuple(intercepts), tuple(slopes))
+        mechanism = Mechanism(NoisyScores(lottery, best.noise) if best.noise else lottery, types.interim(best.x))
         return Answer(mechanism, best.x, best.value, dual.multipliers, dual.bound, search.done, len(best.columns), 0)
 
 
@@ -76,19 +86,45 @@ class _Search:
             self._try_alone(column)
             if self.done:
                 return
+        if start := capped_price_start(self.lagrangian, self.goal):
+            self.anchors.append(start[0])
+            self._try_alone(start[0], start[1].multipliers)
+            self._note(start[1])
+        if not self.done and suits_newton(self.program, self.goal):
+            with suppress(SolverError):  # the search below takes over
+                self._smooth()
+        if not self.done:
+            self._mix()
+
+    def _smooth(self) -> None:
+        newton = Newton(self.program, self.goal, self.stopping, self.dual)
+        for found in islice(newton.candidates(), _CANDIDATES):
+            value = float(self.program.gains(self.goal) @ found.x)
+            if value > self.best.value:
+                self.best = _Lottery([found.column], np.ones(1), found.x, value, found.noise)
+            self._note(self.lagrangian.at(found.multipliers, self.goal))
+            if self.done:
+                return
+        self._note(self.lagrangian.at(newton.multipliers, self.goal))
+
+    def _mix(self) -> None:
         descent = Descent(self.lagrangian, self.goal)
         window = min(3 * descent.size + 20, _MASTER_ENTRIES // (2 * self.program.types.count) + 1)
         recent: deque[Column] = deque(maxlen=window)
         self._generate([self.dual.column], rounds=1)
         trials, cycle = descent.trials(self.dual.multipliers, 1e-2), 0
+        gaps: list[float] = []
         while not self.done:
             cycle += 1
-            before = self.dual.bound - self.best.value
+            gaps.append(self.dual.bound - self.best.value)
             if descent.size <= MOST_MULTIPLIERS and self._descend(trials, recent, descent.size):
                 trials = descent.trials(self.dual.multipliers, 10.0 ** -(3 + cycle % 4))
             exhausted = self._generate([self.dual.column, *recent], rounds=10 * cycle)
-            if exhausted and self.dual.bound - self.best.value >= before:
+            gap = self.dual.bound - self.best.value
+            if exhausted and gap >= gaps[-1]:
                 self.slack = EXACT_GAP  # no rule can improve the master: this is a direct solve
+                return
+            if cycle >= _PATIENCE and gap > 0.99 * gaps[-_PATIENCE]:
                 return
 
     def _safe_columns(self) -> Iterator[Column]:
@@ -105,14 +141,15 @@ class _Search:
             mean = grid.sellers[0].weight @ grid.money.normalise(grid.sellers[0].value)
             yield self.lagrangian.column(mean + tolerances.ROUNDING - t.high, zeros)
 
-    def _try_alone(self, column: Column) -> None:
+    def _try_alone(self, column: Column, multipliers: Floats | None = None) -> None:
         """Take one score rule as the answer, if it is better and one of the obvious payments makes it feasible."""
         program, t = self.program, self.program.types
         lowest = program.with_revenue(column.outcome)
         lump_sum, whole_value = lowest.copy(), lowest.copy()
         lump_sum[t.T] += max(t.mass @ (lowest[t.V] - lowest[t.T]), 0) / t.mass.sum()
         whole_value[t.T] = lowest[t.V]
-        for x in (lowest, lump_sum, whole_value):
+        suggested = [] if multipliers is None else [program.with_revenue(column.outcome, multipliers)]
+        for x in (lowest, lump_sum, whole_value, *suggested):
             value = float(program.gains(self.goal) @ x)
             if (
                 value > self.best.value + tolerances.SPECK / 10
@@ -145,14 +182,14 @@ class _Search:
     def _generate(self, columns: list[Column], rounds: int) -> bool:
         """Column generation from a fresh master. Returns whether pricing ran out of new rules."""
         master = Master(self.program, self.goal)
-        master.add([*self.anchors, *self.best.columns, *columns])
+        master.add([*self.anchors, *([] if self.best.noise else self.best.columns), *columns])
         for _ in range(rounds):
             if self.done:
                 break
             try:
                 weights, revenue, y = master.solve(self.stopping.seconds_left)
             except SolverError:  # nearly parallel columns can defeat it; the next cycle brings others
-                return True
+                return False
             self._accept(master.columns, weights, revenue)
             master.prune(spare=2 * self.program.types.count)
             towards = self.program.balanced(y, self.goal) - self.dual.multipliers

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.lp.dual import DualPoint, Lagrangian
 from mechsolve.lp.program import BUYER_FREEDOM, Goal
@@ -36,7 +37,7 @@ class Descent:
         while True:
             direction = -inverse_hessian @ gradient
             slope = gradient @ direction
-            if not slope < -1e-16:
+            if not slope < -tolerances.FLAT_SLOPE:
                 return
             short, long, length = 0.0, np.inf, 1.0
             for _ in range(30):

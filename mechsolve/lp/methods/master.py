@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.lp.dual import Column
 from mechsolve.lp.highs import LinearProgram, Matrix
@@ -44,7 +45,7 @@ class Master:
 
     def prune(self, spare: int) -> None:
         """Right after a solve, drop all but the most promising of the unused rules."""
-        unused = np.flatnonzero(self._reduced < -1e-9)
+        unused = np.flatnonzero(self._reduced < -tolerances.UNUSED_RULE)
         dropped = np.sort(unused[np.argsort(-self._reduced[unused])[spare:]])
         if len(dropped):
             self._lp.delete_columns(3 * self._program.types.count + dropped)
