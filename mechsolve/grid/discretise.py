@@ -99,7 +99,7 @@ def _money(sellers: tuple[SellerGrid, ...]) -> Money:
     # The floor keeps coefficients moderate when there are next to no gains from trade.
     floor = tolerances.LEAST_SCALE * max(s.weight @ np.abs(s.value - origin) for s in sellers)
     farthest = max(max(s.break_even.finite_ends[1][-1] - origin, np.abs(s.value - origin).max()) for s in sellers)
-    scale = max(top - origin, floor) if top > origin else farthest
+    scale = float(max(top - origin, float(floor)) if top > origin else farthest)
     if 0 < scale < tolerances.SMALLEST_AMOUNT:
         raise InputError(f"all amounts lie within {scale:.1g} of each other", "State them in smaller units.")
-    return Money(origin, float(scale) or abs(origin) or 1.0)
+    return Money(origin, scale or abs(origin) or 1.0)

@@ -12,7 +12,7 @@ from mechsolve.solving.refinement import Refinement
 from mechsolve.solving.settings import Settings
 from mechsolve.solving.stage import Stage, solve_stage
 
-_MOST_ROUNDS = 14
+_MOST_ROUNDS, _SMALL_PROGRAM = 14, 300
 _HEADROOM = 0.6  # a round aims below the accuracy, since one more would cost more than a few extra cells
 _ONCE_REFINING = 1e-3  # a market that 50 cells miss by 1% is taken well inside it
 
@@ -91,7 +91,9 @@ def refined(instance: Instance, settings: Settings, stopping: Stopping) -> Brack
             obstacle = f"the next grid is {error.cause}" if isinstance(error, InputError) else error.cause
             break
         best = latest if latest.optimum.width <= best.optimum.width else best
-        gained = latest.width < 0.85 * before.width or latest.width > 0.1 * upper
+        # Until cells reach the costs that trade, the floor stays at zero however much better they get.
+        searching = latest.width > 0.1 * upper and latest.stage.program.types.count < _SMALL_PROGRAM
+        gained = latest.width < 0.85 * before.width or searching
         gained = gained or latest.optimum.seller_surplus_error < 0.7 * before.optimum.seller_surplus_error
         if (setbacks := 0 if gained else setbacks + 1) == 2:
             break

@@ -74,7 +74,11 @@ class ContinuousMarket:
         bidders = [Bidder(scores[j], self._points[j], masses[j], 1 + len(rest)) for j, *rest in alike.values()]
         total = expected_best(values.weights, bidders, self.cells + _LEAST_CELLS)
         steepest = max(np.abs(own.slopes).max(initial=0) for own in scores)
-        total += values.slack / grid.money.scale * min(steepest, sum(own.masses @ np.abs(own.slopes) for own in scores))
+        total += (
+            values.slack
+            / grid.money.scale
+            * min(steepest, sum(float(own.masses @ np.abs(own.slopes)) for own in scores))
+        )
         total += sum(
             own.allowance + self._on_profits(j, own, multipliers[self._group[j]]) for j, own in enumerate(scores)
         )
