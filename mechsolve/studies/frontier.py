@@ -135,11 +135,11 @@ def _trace(
 ) -> tuple[Floats, float]:
     inner, outer = np.zeros((1, 2)), first_best * np.array([[0.0, 0], [1, 0], [0, 1]])
     for _ in range(_MOST_DIRECTIONS):
-        direction = polygons.farthest(outer, inner)
-        error = math.hypot(*direction)
+        widest = polygons.farthest(outer, inner)
+        error = math.hypot(*widest)
         if error <= allowed or stopping.seconds_left <= 0:
             return inner, error
-        direction = (direction / np.abs(direction).max()).round(12)
+        direction = (widest / np.abs(widest).max()).round(12)
         buyer, seller = direction.tolist()
         answer = solver.solve(
             Goal(Objective(buyer, seller, commission=solver.program.grid.commission), obedience), stopping
@@ -147,9 +147,11 @@ def _trace(
         point = np.maximum(
             np.round(np.array(solver.program.payoffs(answer.x)) / solver.program.grid.money.scale, 10), 0
         )
-        inner, outer = (polygons.hull(np.vstack([inner, point + 0.0])), polygons.cut(outer, direction, answer.bound))
-        if not answer.converged and (remaining := math.hypot(*polygons.farthest(outer, inner))) >= error:
-            return inner, remaining  # the solver is stuck, and would be asked the same again
+        inner = polygons.hull(np.vstack([inner, point + 0.0]))
+        if answer.bound >= answer.value - tolerances.EXACT_GAP:  # a bound under what was attained proves nothing
+            outer = polygons.cut(outer, direction, answer.bound)
+        if np.array_equal(polygons.farthest(outer, inner), widest):
+            return inner, error  # the solver is stuck, and would be asked the same again
     raise SolverError(f"the payoff set is still open after {_MOST_DIRECTIONS} directions", "Raise the tolerance.")
 
 

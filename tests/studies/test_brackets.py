@@ -1,11 +1,14 @@
 """Studies speak of the market as written, or say that they speak of the grid."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
 
 import mechsolve
 from mechsolve.cli.command import exit_status
+from mechsolve.lp.methods.choice import Solver
 from mechsolve.studies.extrapolation import extrapolate, held_against
 from mechsolve.studies.frontier import require_under_ceilings
 from tests.markets import UNIFORM, grid, uniform_market
@@ -109,3 +112,15 @@ def test_studies_keep_a_shared_factor():
 def test_a_polygon_over_its_ceiling_is_refused():
     with pytest.raises(mechsolve.SolverError, match="over its ceiling"):
         require_under_ceilings(np.array([[0, 0], [0.6, 0.6]]), {"buyer_surplus": 1, "joint_surplus": 1}, 0.01)
+
+
+def test_a_frontier_stalls_on_bounds_that_cannot_be_true(monkeypatch):
+    class Broken(Solver):
+        def solve(self, goal, stopping):
+            answer = super().solve(goal, stopping)
+            return replace(answer, bound=-1.0) if goal.obedience else answer
+
+    monkeypatch.setattr("mechsolve.studies.frontier.Solver", Broken)
+    result = mechsolve.frontier(uniform_market(size=4), tolerance=0.1)
+    assert result.status == "stalled"
+    assert "too loose to tell" in str(result)
