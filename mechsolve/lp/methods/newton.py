@@ -22,7 +22,8 @@ _FEWEST_TYPES, _FEWEST_VALUES = 40, 20
 _FIRST_NOISE = 0.05
 _SHRINK = 2.5
 _NOISE_SHARE, _MARGIN_SHARE, _SLACK_SHARE = 0.5, 0.3, 0.1  # of the gap
-_STEPS_PER_NOISE = 80
+_RARE_SHARE = 0.05  # of the gap, for overweighting the rarest types
+_STEPS_PER_NOISE = 300
 _BACKTRACKS = 8
 _OVERSHOOT = 1.7  # of the best length along a step
 _FAULT = 0.02  # of a step's promise
@@ -53,10 +54,10 @@ class Newton:
 
     def __init__(self, program: Program, goal: Goal, stopping: Stopping, start: DualPoint) -> None:
         self._program, self._goal, self._stopping = program, goal, stopping
-        self._rows = Rows(program, goal)
+        self._budget = stopping.gap * abs(start.bound) + stopping.slack
+        self._rows = Rows(program, goal, _RARE_SHARE * self._budget / program.types.count)
         self._y = self._rows.from_program(start.multipliers)
         self._noise, self._damping = _FIRST_NOISE, np.full(program.types.count, 1e-2)
-        self._budget = stopping.gap * abs(start.bound) + stopping.slack
 
     @property
     def multipliers(self) -> Floats:
@@ -99,11 +100,11 @@ class Newton:
             if self._noise < _FIRST_NOISE and (loss <= _NOISE_SHARE * self._budget * 1.2 or self._noise <= least):
                 return response
             steps = self._steps(pricer, response, loss / 1000)
-            centred = next((found for found, step in steps if -self._slope(found, step) <= loss), None)
+            centred = next((found for found, step in steps if abs(self._slope(found, step)) <= loss), None)
             if centred is None:
                 return None
             response = centred
-            value = float(self._rows.scores(self._y).ravel() @ (response.outcome * self._program.types.mass).ravel())
+            value = float(self._rows.scores(self._y).ravel() @ (response.outcome * self._rows.mass).ravel())
             self._budget = min(self._budget, self._stopping.gap * abs(value) + self._stopping.slack)
             self._rows.tighten(self._y, response.outcome[0], _MARGIN_SHARE * self._budget)
             self._stopping.report(value, value + self._loss(response))
@@ -137,7 +138,8 @@ class Newton:
         moments = np.array([a * a, 2 * a * b, b * b])
         trade, value = after.outcome - before.outcome
         excess = a * trade + b * value - (moments * (before.against_rivals[0] + before.against_zero)).sum(axis=0)
-        at_fault = self._program.types.mass * excess > _FAULT * promised
+        # The dual hardly sees a rare type, but her rows must hold as well.
+        at_fault = np.maximum(self._rows.mass, 0.1 / len(excess)) * excess > _FAULT * promised
         needed = excess / np.maximum((moments * before.nearness).sum(axis=0), tolerances.TINY)
         others = self._damping * (0.25 if enough else 1.0 if at_fault.any() else 8.0)
         self._damping = np.clip(np.where(at_fault, np.maximum(needed, others), others), tolerances.LEAST_DAMPING, 10)

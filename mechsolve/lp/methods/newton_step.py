@@ -27,22 +27,25 @@ class Step:
 class Rows:
     """The rows of an algorithm's LP. Where two cells touch, their two incentive rows are one equation."""
 
-    def __init__(self, program: Program, goal: Goal) -> None:
+    def __init__(self, program: Program, goal: Goal, least_mass: float) -> None:
+        """Rarer types are weighed as if they had `least_mass`, for their scores are multipliers over masses."""
         from scipy import sparse
 
         t, span = program.types, program.span
-        self.program, self.gains = program, program.gains(goal)
+        self.program, self.mass = program, np.maximum(t.mass, least_mass)
+        self.gains = program.gains(goal) * np.tile(self.mass / t.mass, 3)
         inner = ~t.is_dearest
         self._touch = (t.of_next(t.low) - t.high)[inner] <= tolerances.ROUNDING
         kept, free = np.isfinite(program.floors(goal)), np.zeros(program.row_count, dtype=bool)
         kept[span["incentive_down"]], free[span["incentive_up"]] = ~self._touch, self._touch
         self._kept, self.bounded = np.flatnonzero(kept), ~free[kept]
         types = np.concatenate([family.types for family in program.families])
-        typical, self.cheaper = t.mass[types], t.sum_cheaper(t.mass)
-        typical[span["monotonicity"]] = np.minimum(t.mass, t.of_next(t.mass))[inner]
+        least = self.mass[types]
+        least[span["monotonicity"]] = np.minimum(self.mass, t.of_next(self.mass))[inner]
+        either_side = np.minimum(t.sum_cheaper(self.mass), t.sum_dearer(self.mass))
         for name in ("incentive_up", "incentive_down", "participation"):
-            typical[span[name]] = self.cheaper[types[span[name]]]
-        self.typical = typical[kept]
+            least[span[name]] = either_side[types[span[name]]]
+        self._least = least[kept]
         # By type, with her revenue after her rows, the equations form a band.
         self.place = np.argsort(np.argsort(np.append(types[kept], np.arange(t.count)), kind="stable"))
 
@@ -56,6 +59,10 @@ class Rows:
             matrix(np.ones(inner.sum()), numbers[span["monotonicity"]], t.Q[inner] + 1),
         ]
 
+    def typical(self, y: Floats) -> Floats:
+        """The size by which a change in each multiplier is measured."""
+        return np.maximum(np.abs(y), self._least)
+
     def tighten(self, y: Floats, trade: Floats, budget: float) -> None:
         """Ask obedience and monotonicity for a margin per sale, which costs about `budget` in all.
 
@@ -68,6 +75,7 @@ class Rows:
 
     def from_program(self, multipliers: Floats) -> Floats:
         y, span = multipliers.copy(), self.program.span
+        y[span["obedience"]] *= self.mass / self.program.types.mass
         y[span["incentive_up"]] -= y[span["incentive_down"]] * self._touch
         return y[self._kept]
 
@@ -79,23 +87,24 @@ class Rows:
 
     def scores(self, y: Floats) -> Floats:
         """Intercepts and slopes, (2, types)."""
-        return (self.gains + self.matrix.T @ y).reshape(3, -1)[:2] / self.program.types.mass
+        return (self.gains + self.matrix.T @ y).reshape(3, -1)[:2] / self.mass
 
 
 class _Equations:
     """The model's optimality conditions, in changes of y over their typical sizes, and T."""
 
-    def __init__(self, rows: Rows, response: Response, damping: Floats) -> None:
+    def __init__(self, rows: Rows, typical: Floats, response: Response, damping: Floats) -> None:
         from scipy import sparse
 
         t = rows.program.types
         own = response.against_rivals[0] + response.against_zero + damping * response.nearness
         own[[0, 2]] += damping * tolerances.LEAST_CURVATURE
-        blocks = [sparse.diags_array(part / t.mass) for part in own]
+        blocks = [sparse.diags_array(part / rows.mass) for part in own]
         curvature = sparse.block_array([blocks[:2], blocks[1:]])
         on_outcome, on_revenue = rows.matrix[:, : 2 * t.count], rows.matrix[:, 2 * t.count :]
-        sized = sparse.diags_array(rows.typical)
-        balance = sparse.diags_array(1 / rows.cheaper) @ on_revenue.T @ sized
+        sized = sparse.diags_array(typical)
+        self.balance_size = abs(on_revenue).T @ typical
+        balance = sparse.diags_array(1 / self.balance_size) @ on_revenue.T @ sized
         self._matrix = sparse.block_array(
             [[on_outcome @ curvature @ on_outcome.T @ sized, on_revenue], [balance, None]]
         )
@@ -106,10 +115,10 @@ class _Equations:
         self._band = np.zeros((3 * self._reach + 1, len(rows.place)), order="F")
         self._band[2 * self._reach + i - k, k] = entries.data
 
-        basis, coupling = _rivalry(rows.program, response)
+        basis, coupling = _rivalry(rows, response)
         pushed = np.vstack([on_outcome @ basis, np.zeros((t.count, len(coupling)))])
         self._left = pushed
-        self._right = np.einsum("rs,ns->rn", coupling, pushed * np.append(rows.typical, np.zeros(t.count))[:, None])
+        self._right = np.einsum("rs,ns->rn", coupling, pushed * np.append(typical, np.zeros(t.count))[:, None])
 
     def times(self, x: Floats) -> Floats:
         return self._matrix @ x + np.einsum("nr,r->n", self._left, np.einsum("rn,n->r", self._right, x))
@@ -137,20 +146,20 @@ class _Equations:
         return lapack.dgbtrs(self._lu, self._reach, self._reach, ordered, self._pivots)[0][self._place]
 
 
-def _rivalry(program: Program, response: Response) -> tuple[Floats, Floats]:
+def _rivalry(rows: Rows, response: Response) -> tuple[Floats, Floats]:
     """The Hessian's part between rivals, as basis·coupling·basisᵀ.
 
     A shift of scores is seen through its fit by a polynomial in the score, for each group. What all groups
     share moves no sale between them, and what sets them apart counts twice if there are two sellers.
     """
-    t, groups, size = program.types, program.grid.groups, DEGREE + 1
+    t, groups, size = rows.program.types, rows.program.grid.groups, DEGREE + 1
     basis = np.zeros((2, t.count, len(groups), size))
     powers = np.add.outer(np.arange(size), np.arange(size))
     grams = []
     for g, (first, last) in enumerate(zip(t.starts, t.starts[1:], strict=False)):
         rates = response.against_rivals[:, :2, first:last]
         basis[:, first:last, g] = rates[:size].transpose(1, 2, 0)
-        grams.append(np.einsum("kn,n->k", rates[:, 0], t.mass[first:last])[powers])
+        grams.append(np.einsum("kn,n->k", rates[:, 0], rows.mass[first:last])[powers])
     shares = np.array([gram[0, 0] for gram in grams])
     alike = ((shares / max(shares.sum(), tolerances.TINY)) ** 2 / [len(group) for group in groups]).sum()
     apart = alike / max(1 - alike, alike, tolerances.TINY)
@@ -178,11 +187,12 @@ def newton_step(rows: Rows, y: Floats, response: Response, damping: Floats, prec
 
 
 def _interior_point(rows: Rows, y: Floats, response: Response, damping: Floats, precision: float) -> Step:
-    count, equations = rows.program.types.count, _Equations(rows, response, damping)
-    imbalance = (rows.gains + rows.matrix.T @ y)[2 * count :] / rows.cheaper
+    count, typical = rows.program.types.count, rows.typical(y)
+    equations = _Equations(rows, typical, response, damping)
+    imbalance = (rows.gains + rows.matrix.T @ y)[2 * count :] / equations.balance_size
     constant = np.append(rows.matrix[:, : 2 * count] @ response.outcome.ravel(), imbalance)
     bounded = np.flatnonzero(rows.bounded)
-    start = (y / rows.typical)[bounded]
+    start = (y / typical)[bounded]
     level, slack = np.maximum(start, 0.1), np.full(len(bounded), 0.01)
     x, diagonal = np.zeros((2, len(constant)))
     x[bounded] = level - start
@@ -206,4 +216,4 @@ def _interior_point(rows: Rows, y: Floats, response: Response, damping: Floats, 
                 target = (reached / centre) ** 3 * centre - length * up * loosen
         x, level, slack = x + length * move, level + length * up, slack + length * loosen
         left *= 1 - length
-    return Step(x[: len(y)] * rows.typical, x[len(y) :])
+    return Step(x[: len(y)] * typical, x[len(y) :])
