@@ -46,6 +46,14 @@ inspect-%: %
 converge-%: instances/%.toml install
 	$(RUN) converge $< --scheme both --grids $(GRIDS) --out results/convergence/$* $(ARGS)
 
+## make compare-NAME       the optimal algorithm beside simple rules
+compare-%: instances/%.toml install
+	$(RUN) compare $< $(ARGS)
+
+## make validate-NAME      payoffs on held-out data, as in validate-buyers
+validate-%: instances/%.toml install
+	$(RUN) validate $< $(ARGS)
+
 ## make bertrand-NAME      compare with the market that has no algorithm
 bertrand-%: instances/%.toml install
 	$(RUN) bertrand $< $(ARGS)

@@ -17,14 +17,17 @@ if _TYPE_CHECKING:
     from mechsolve.rule.rule import Rule
     from mechsolve.solving.model import Model
     from mechsolve.solving.pipeline import solve
+    from mechsolve.studies.comparison import compare
     from mechsolve.studies.competition import bertrand
     from mechsolve.studies.convergence import converge
+    from mechsolve.studies.evaluation import evaluate
     from mechsolve.studies.export import export
     from mechsolve.studies.frontier import frontier
     from mechsolve.studies.inspection import inspect
     from mechsolve.studies.paper.table import paper
     from mechsolve.studies.segmentation import segment
     from mechsolve.studies.sweep import sweep
+    from mechsolve.studies.validation import validate
     from mechsolve.studies.verification import verify
 
 __all__ = [
@@ -38,7 +41,9 @@ __all__ = [
     "__version__",
     "bertrand",
     "build",
+    "compare",
     "converge",
+    "evaluate",
     "export",
     "frontier",
     "inspect",
@@ -49,6 +54,7 @@ __all__ = [
     "segment",
     "solve",
     "sweep",
+    "validate",
     "verify",
 ]
 
@@ -60,7 +66,9 @@ _HOMES = {
     "Solution": "results.solution",
     "bertrand": "studies.competition",
     "build": "files.instance",
+    "compare": "studies.comparison",
     "converge": "studies.convergence",
+    "evaluate": "studies.evaluation",
     "export": "studies.export",
     "frontier": "studies.frontier",
     "inspect": "studies.inspection",
@@ -71,6 +79,7 @@ _HOMES = {
     "segment": "studies.segmentation",
     "solve": "solving.pipeline",
     "sweep": "studies.sweep",
+    "validate": "studies.validation",
     "verify": "studies.verification",
 }
 

@@ -1,8 +1,16 @@
 """Commands that play a given rule, or none, in a market."""
 
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+from typer import Option
+
 import mechsolve
 from mechsolve.cli.command import Job, StudyReply, command, exit_status, pair_of_names, progress
 from mechsolve.cli.markets import Merge
+
+_RULE = "A result folder, myopic, cheapest, linear, linear:price_weight=4,reserve=-1 or logit:scale=0.1."
+MoreRules = Annotated[list[str] | None, Option("--rule", metavar="RULE", help=f"{_RULE} May repeat.")]
 
 
 @command
@@ -14,8 +22,57 @@ def bertrand(job: Job, merge: Merge = None) -> StudyReply:
             instance, merge=pair_of_names(merge) if merge else None, out=job.folder, **job.solving
         )
     markets = [result, result["before"]] if merge else [result]
-    status = exit_status([own["algorithm"] for own in markets])
-    if not all(own["verified"] for own in markets):
-        status = 3 if any(own["timed_out"] for own in markets) else 1
+    return StudyReply(result, _status(markets, [own["algorithm"] for own in markets]), job.folder)
 
-    return StudyReply(result, status, job.folder)
+
+@command
+def evaluate(
+    job: Job,
+    rule: Annotated[str, Option("--rule", metavar="RULE", help=_RULE)],
+    tick: Annotated[float | None, Option(metavar="AMOUNT", help="Confine prices to multiples of this.")] = None,
+) -> StudyReply:
+    """Find what a rule earns once sellers have adjusted their prices to it."""
+    instance = job.load()
+    with progress("evaluating"):
+        result = mechsolve.evaluate(instance, rule, tick=tick, out=job.folder, **job.solving)
+    return StudyReply(
+        result, _status([result.equilibrium], [result.algorithm | {"optimum": result.optimum}]), job.folder
+    )
+
+
+@command
+def compare(job: Job, rule: MoreRules = None) -> StudyReply:
+    """Set the optimal algorithm beside simple rules, and yours."""
+    instance = job.load()
+    with progress("comparing"):
+        result = mechsolve.compare(instance, rule, out=job.folder, **job.solving)
+    return StudyReply(result, _status(result.rows, [result.algorithm | {"optimum": result.optimum}]), job.folder)
+
+
+@command
+def validate(
+    job: Job,
+    folds: Annotated[int, Option(metavar="N", help="How many parts to split the data into.")] = 5,
+    seed: Annotated[int, Option(metavar="N", help="Fixes the split.")] = 0,
+    rule: MoreRules = None,
+) -> StudyReply:
+    """Fit rules on part of the data, and play them on the rest."""
+    instance = job.load()
+    with progress("validating") as tell:
+        result = mechsolve.validate(
+            instance,
+            folds=folds,
+            seed=seed,
+            rules=rule,
+            out=job.folder,
+            progress=lambda done, count: tell(f"{done} of {count} folds"),
+            **job.solving,
+        )
+    rows = [row | {"timed_out": result.timed_out} for row in result.rows]
+    return StudyReply(result, _status(rows, result.solves), job.folder)
+
+
+def _status(equilibria: Sequence[Mapping[str, Any]], solves: Sequence[Mapping[str, Any]]) -> int:
+    if failed := [own for own in equilibria if not own["verified"]]:
+        return 3 if any(own["timed_out"] for own in failed) else 1
+    return exit_status([dict(own) for own in solves])

@@ -19,7 +19,9 @@ RULE_TABLE = 50_000_000
 CVXPY_COLUMNS = 500_000
 SCORES_AT_ONCE = 50_000_000
 SCORE_WORK = 5_000_000_000
-BERTRAND_TABLE_WORK = 1_000_000
+PRICE_BINS = 2_000
+TICKS = 200_000
+FOLDS = 100
 
 
 def require_at_most(size: int, limit: int, what: str, remedy: str) -> None:

@@ -96,6 +96,25 @@ NO_TRADE = 0.1
 RARE_TRADE = 10
 DISTINCT_TRADE = 1e3
 
+# The equilibrium of a given rule
+
+# A found equilibrium is verified if no cost gains more. Prices are spread over bins, whose width sets the error.
+FOUND_REGRET = 1e-4
+# The same as a share of total surplus, which is the tighter of the two under a long tail of values.
+FOUND_REGRET_OF_SURPLUS = 1e-3
+# Where next to nothing is traded, the tolerance stops here, above the rounding in prices.
+LEAST_REGRET = 1e-9
+# Offers this close are tied: the rounding in a sum of a few amounts, with room to spare.
+SAME_OFFER = 1e-11
+# Scores within this share of their terms are tied: a few roundings.
+SAME_SCORE = 1e-15
+# A user's function may miss [0, 1] by this much, as single precision does.
+FUNCTION_PROBABILITY = 1e-6
+# An endless cost is followed until this much probability is left.
+COST_TAIL = 1e-7
+# Two equilibria differ if a payoff does by this share of total surplus: five times the error in a mixed one.
+OTHER_EQUILIBRIUM = 5e-3
+
 # Checks
 
 # Scores this close may be a tie that a solver broke either way.

@@ -7,7 +7,8 @@ from rich.console import Group
 
 from mechsolve.core.arrays import Floats
 from mechsolve.report.canvas import BLUE, COLOURS, RED, Canvas, schedule, text
-from mechsolve.report.solution import PAYOFF_LABELS
+from mechsolve.report.equilibrium import draw_prices, findings, rounded
+from mechsolve.report.solution import payoff_labels
 from mechsolve.report.terminal import amount, page, plain, table, unverified, verdict
 from mechsolve.results.bertrand import Bertrand
 
@@ -21,7 +22,7 @@ def screen(result: Bertrand) -> Group:
             "algorithm before": before["algorithm"],
             "after ": result["algorithm"],
         }
-    labels = PAYOFF_LABELS | {"mean_price": "mean price paid"}
+    labels = payoff_labels(*sides.values()) | {"mean_price": "mean price paid"}
     changes = [
         (
             name,
@@ -32,22 +33,27 @@ def screen(result: Bertrand) -> Group:
         for name in ("added", "removed", "redirected")
         for change in [result["trades"][name]]
     ]
-    digits = ".2g" if result["verified"] else ".4g"  # a near miss must not round to the tolerance
-    regret, tolerance = (format(result[key], digits) for key in ("seller_regret", "tolerance"))
-    gain = f"a seller can gain {regret} by deviating (tolerance {tolerance})"
-    failure = "Time ran out before an equilibrium was found" if result["timed_out"] else "No pure equilibrium was found"
-    missing = f"{failure}: the Bertrand column shows the closest prices, at which {gain}."
+
+    def shown(side: Any, key: str) -> float | None:
+        if "status" in side:
+            return side[key]
+        return (
+            rounded(side[key], 1e-4 if key == "trade_probability" else result.tolerance) if side["verified"] else None
+        )
+
     return page(
         [plain(result["name"], "bold"), f"Merger of {' and '.join(result['merged'])}" if before else None],
         table(
             ["", *sides],
-            [(label, *(side[key] for side in sides.values())) for key, label in labels.items()],
+            [(label, *(shown(side, key) for side in sides.values())) for key, label in labels.items()],
             scale=result["tolerance"] * 1e4,
         ),
-        table(["trades the algorithm has", "probability", "mean cost", "mean value"], changes),
+        table(["trades the algorithm has", "probability", "mean cost", "mean value"], changes)
+        if result.verified
+        else None,
         [
-            verdict(result["verified"], f"Bertrand equilibrium verified: {gain}." if result["verified"] else missing),
-            verdict(False, "No pure equilibrium was found before the merger.")
+            *findings(result, "Bertrand equilibrium"),
+            verdict(False, "No equilibrium was found before the merger.")
             if before and not before["verified"]
             else None,
             *unverified([side for side in sides.values() if "status" in side]),
@@ -64,16 +70,8 @@ def draw(canvas: Canvas, result: Bertrand) -> None:
             continue
         colour = COLOURS[len(seen)]
         seen.append(own["prices"])
-        costs, posted = np.array(own["costs"]), np.where(np.array(own["sales"]) > 0, own["prices"], np.nan)
-        restarts = np.flatnonzero(np.diff(costs) <= 0) + 1  # a new signal
-        style = {"marker": "x", "linestyle": ""} if len(set(own["costs"])) < 100 else {"linestyle": "--"}
-        prices.plot(
-            np.insert(costs, restarts, np.nan),
-            np.insert(posted, restarts, np.nan),
-            color=colour,
-            label=f"{text(own['name'])}, Bertrand",
-            **style,
-        )
+        if result.verified:
+            draw_prices(prices, own, color=colour, linestyle="--", label=f"{text(own['name'])}, Bertrand")
         low, high, price = (
             np.array([row[key] for row in advised["types"]], dtype=float) for key in ("low", "high", "price")
         )
@@ -81,10 +79,13 @@ def draw(canvas: Canvas, result: Bertrand) -> None:
     prices.set(
         xlabel="cost $c$",
         ylabel="price $p$",
-        title="Prices" if result["verified"] else "Prices (no pure equilibrium found)",
+        title="Prices" if result["verified"] else "Prices (no Bertrand equilibrium found)",
     )
     canvas.legend(prices)
-    _draw_trades(trades, draws)
+    if result.verified:
+        _draw_trades(trades, draws)
+    else:
+        trades.set_axis_off()
 
 
 def _draw_trades(axes: Any, draws: dict[str, Floats]) -> None:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from mechsolve.results.evaluation import price_rows
 from mechsolve.results.study import Study
 from mechsolve.results.views import Rows
 
@@ -22,7 +23,9 @@ class Bertrand(Study):
     seller_regret: float
     tolerance: float
     verified: bool
+    mixed: bool
     timed_out: bool
+    others: Rows
     sellers: Rows
     algorithm: dict[str, Any]
     trades: dict[str, Any]
@@ -30,15 +33,4 @@ class Bertrand(Study):
     before: dict[str, Any] | None
 
     def tables(self) -> dict[str, Rows]:
-        prices = [
-            {
-                "seller": own["name"],
-                "signal": own["signals"][k] if "signals" in own else None,
-                "cost": cost,
-                "price": price,
-                "trade_probability": sales,
-            }
-            for own in self.sellers
-            for k, (cost, price, sales) in enumerate(zip(own["costs"], own["prices"], own["sales"], strict=True))
-        ]
-        return {"prices": prices}
+        return {"prices": price_rows(self.sellers)}

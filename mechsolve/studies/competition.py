@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from mechsolve.core.arrays import Floats
-from mechsolve.core.tolerances import GAP
-from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
+from mechsolve.core.arrays import Floats, nearest
 from mechsolve.game.demand import ask
+from mechsolve.game.equilibria.bertrand import described
+from mechsolve.game.equilibria.finder import Found, find
+from mechsolve.game.equilibria.market import pricing_market
 from mechsolve.market.instance import Instance
 from mechsolve.market.instance import merge as merged
+from mechsolve.market.values.common import Common
 from mechsolve.results.bertrand import Bertrand
 from mechsolve.results.solution import Solution
 from mechsolve.results.summary import PAYOFFS, buyer_prices, outcome, price_distribution
+from mechsolve.rule.policies.ranking import Ranking
 from mechsolve.solving.pipeline import solve
-from mechsolve.solving.settings import TIME_LIMIT, require_instance
+from mechsolve.solving.settings import TIME_LIMIT, Settings, require_instance
 from mechsolve.studies.output import save_study
 
 
@@ -25,27 +28,43 @@ def bertrand(
     *,
     merge: tuple[str, str] | None = None,
     method: str = "auto",
-    gap: float = GAP,
+    gap: float | None = None,
     time_limit: float = TIME_LIMIT,
     out: str | Path | None = None,
+    accuracy: float | None = None,
 ) -> Bertrand:
     """The equilibrium with no algorithm, compared with the optimal algorithm.
 
-    With `merge`, the result is for the market after those two sellers merge, and `before` holds the payoffs
-    before. `verified` is false where no pure equilibrium was found.
+    Args:
+        instance: The market.
+        merge: Two sellers' names. The result is then for the market after they merge, and `before` holds the payoffs
+            before.
+        method: How to solve for the algorithm, as in `solve`.
+        gap: As in `solve`.
+        time_limit: Seconds for each equilibrium and each solve.
+        out: A folder for bertrand.json, its table and its figure.
+        accuracy: As in `solve`.
+
+    Returns:
+        Payoffs and prices, which are an equilibrium's only if `verified`, and the `algorithm`'s.
+
+    Raises:
+        InputError: An argument is wrong, or the market is too large.
     """
     require_instance(instance)
+    Settings(method, gap, time_limit, accuracy)
     after = merged(instance, *merge) if merge else instance
 
-    def compare(market: Instance) -> tuple[dict[str, Any], Solution]:
-        competition = bertrand_equilibrium(market, time.monotonic() + time_limit)
-        solution = solve(market, method, gap=gap, time_limit=time_limit)
+    def compare(market: Instance) -> tuple[dict[str, Any], Solution, Found]:
+        deadline = time.monotonic() + time_limit
+        found = find(pricing_market(market, Ranking()), deadline, others=True)
+        solution = solve(market, method, gap=gap, time_limit=time_limit, accuracy=accuracy)
         algorithm = outcome(solution.summary)
         algorithm["mean_price"] = price_distribution(*buyer_prices(solution.grid, solution.play))["mean"]
-        return {"name": market.name, **competition, "algorithm": algorithm}, solution
+        return {"name": market.name, **described(found), "algorithm": algorithm}, solution, found
 
-    result, solution = compare(after)
-    draws = _simulate(solution, result)
+    result, solution, found = compare(after)
+    draws = _simulate(solution, found)
     result["trades"] = {name: _describe(draws, name) for name in ("added", "removed", "redirected")}
     result["trades"]["draws"] = len(draws["cost"])
     if merge:
@@ -66,28 +85,32 @@ def _describe(draws: dict[str, Floats], name: str) -> dict[str, Any]:
     return {"probability": float(weight.mean()), **means}
 
 
-def _simulate(solution: Solution, competition: dict[str, Any]) -> dict[str, Floats]:
+def _simulate(solution: Solution, found: Found) -> dict[str, Floats]:
     """Both regimes on the same seeded draws of costs and values."""
     grid, instance, random = solution.grid, solution.instance, np.random.default_rng(0)
     count = int(np.clip(2e7 // solution.rule.policy.query_cost, 2_000, 200_000))
     scenarios = grid.draw_scenarios(random, count)
     position = random.random((1 if instance.values.one_axis else len(scenarios), count))
     costs, values, advised, posted = np.empty((4, count, len(grid.sellers)))
-    for j, (seller, rows, own) in enumerate(zip(grid.sellers, scenarios, competition["sellers"], strict=True)):
-        types = random.choice(len(seller.costs), count, p=seller.costs.mass)
-        costs[:, j] = random.uniform(seller.costs.low[types], seller.costs.high[types])
+    for j, (seller, rows) in enumerate(zip(grid.sellers, scenarios, strict=True)):
+        ranks = random.random(count)
         values[:, j] = seller.value[rows]
         if seller.value_cells and instance.sellers[j].signal.kind != "value":
-            cell = seller.value_cells[seller.level[rows]]
-            values[:, j] = cell.low + position[j % len(position)] * (cell.high - cell.low)
+            low, high = (ends[seller.level[rows]] for ends in seller.value_cells.finite_ends)
+            falling = isinstance(instance.values, Common) and instance.values.loadings[j] < 0
+            values[:, j] = low + np.abs(falling - position[j % len(position)]) * (high - low)
+        types = np.searchsorted(np.cumsum(seller.costs.mass)[:-1], ranks)
         advised[:, j] = solution.play.sellers[j].price[seller.signal[rows], types]
-        nodes, prices = (np.reshape(own[key], (seller.shape[0], -1)) for key in ("costs", "prices"))
-        for signal in range(seller.shape[0]):
-            heard = seller.signal[rows] == signal
-            posted[heard, j] = np.interp(costs[heard, j], nodes[signal], prices[signal])
+        signals = np.arange(seller.shape[0])
+        if instance.sellers[j].signal.kind == "value":  # the solve may have cut her value otherwise
+            signals = nearest(np.array(found.market.sellers[j].signal_labels), np.array(seller.signal_labels))
+        bidders = found.market.bidder_of[j][signals][seller.signal[rows]]
+        for k in np.unique(bidders):
+            costs[bidders == k, j], posted[bidders == k, j] = found.verdict.strategies[k].at(ranks[bidders == k])
+    costs *= 1 - instance.commission
 
     recommended = ask(solution.rule.policy, grid, scenarios, advised)
-    net, tie = values - posted, 1e-11 * grid.money.scale
+    net, tie = values - posted, found.market.tie
     best = (net >= net.max(axis=1, keepdims=True) - tie) & (net >= -tie)
     chosen = best / np.maximum(best.sum(axis=1, keepdims=True), 1)
     sold, competed = recommended.sum(axis=1), chosen.sum(axis=1)

@@ -182,7 +182,6 @@ def test_a_damaged_folder_is_status_2(cli, name, damage):
         ["sweep", "uniform", "--vary", "objective.alpha=0,1", "--scheduler", "bogus://"],
         ["init", "x" * 300],
         ["frontier", "no_gate"],
-        ["bertrand", "noisy_signal"],
         ["segment", "uniform"],
         ["recommend", "nowhere", "--values", "1", "--prices", "1"],
         ["inspect", "nowhere"],

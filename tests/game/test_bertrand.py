@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.stats
@@ -5,9 +7,7 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 import mechsolve
-from mechsolve.game.bertrand.check import evaluate
-from mechsolve.game.bertrand.equilibrium import bertrand_equilibrium
-from mechsolve.game.bertrand.market import nodes, segments
+from mechsolve.game.equilibria.bertrand import bertrand_equilibrium
 from tests.markets import UNIFORM, beta, common_market, uniform_between, uniform_market
 
 
@@ -101,7 +101,9 @@ def test_a_long_tail_of_values_neither_blurs_prices_nor_loosens_the_check():
     value = {"dist": "exponential", "mean": 1, "high": 1000}
     assert equilibrium(mechsolve.build([{"cost": 0, "value": value, "count": 2}]))[2] == approx([1], abs=2e-3)
     values = {"rows": [[1, 0], [0, 1], [1, 1], [1e4, 1e4]], "probs": [0.33, 0.33, 0.339999, 1e-6]}
-    assert not bertrand_equilibrium(mechsolve.build([{"cost": 0, "count": 2}], values=values))["verified"]
+    result = equilibrium(mechsolve.build([{"cost": 0, "count": 2}], values=values))[0]
+    assert result["mixed"]
+    assert result["tolerance"] <= 1e-3 * result["total_surplus"]
 
 
 def test_a_negligible_change_in_the_tail_does_not_move_prices():
@@ -135,13 +137,87 @@ def test_a_table_of_captive_buyers():
     assert [seller["profit"] for seller in result["sellers"]] == approx([2, 1])
 
 
-def test_where_there_is_no_pure_equilibrium_it_says_so():
-    result = bertrand_equilibrium(one_good(1, {"points": [0, 0.5]}, {"points": [0, 0.5]}))
-    assert not result["verified"]
-    assert result["seller_regret"] > 0.01
+def test_two_costs_mix_and_pay_as_a_second_price_auction():
+    result, costs, prices = equilibrium(one_good(10, {"points": [2, 6]}, {"points": [2, 6]}))
+    assert result["mixed"]
+    assert (result["buyer_surplus"], result["seller_surplus"]) == approx((5, 2), abs=1e-4)
+    assert (prices[costs == 2].min(), prices[costs == 2].max(), prices.max()) == approx((4, 6, 6), abs=1e-3)
 
 
-@pytest.mark.parametrize("instance", [common_market(2), uniform_market(2), mechsolve.load("buyers")], ids=str)
-def test_the_check_catches_prices_that_are_no_equilibrium(instance):
-    market = segments(instance)[0][2]
-    assert evaluate(market, [nodes(costs) + 0.01 * market.scale for costs in market.costs]).regret > 0.01 * market.scale
+def test_observed_costs_pay_as_a_second_price_auction():
+    observed = np.random.default_rng(0).uniform(20, 70, 40).round(2)
+    result = equilibrium(one_good(60, *[{"observations": observed}] * 2))[0]
+    second = np.maximum.outer(observed, observed)
+    assert result["buyer_surplus"] == approx(np.maximum(60 - second, 0).mean(), abs=1e-3)
+
+
+def test_varians_model_of_sales():
+    result, _, prices = equilibrium(
+        mechsolve.build([{"cost": 0, "count": 2}], values={"rows": [[1, 0], [0, 1], [1, 1]]})
+    )
+    assert (result["buyer_surplus"], result["seller_surplus"]) == approx((1 / 3, 2 / 3), abs=1e-3)
+    assert (result["mixed"], prices.min(), prices.max()) == approx((True, 0.5, 1), abs=5e-3)
+
+
+def test_different_known_and_finite_costs_mix():
+    # The known cost 0.2 can always earn 0.4 against the dear type, so both mix from 0.6, where cost 0 earns 0.6.
+    result, _, prices = equilibrium(one_good(1, 0.2, {"points": [0, 2]}))
+    assert [seller["profit"] for seller in result["sellers"]] == approx([0.4, 0.3], abs=1e-3)
+    assert prices.min() == approx(0.6, abs=5e-3)
+
+
+def test_hotelling():
+    sellers = [{"cost": 0, "value": uniform_between(2, 3), "count": 2}]
+    result, _, prices = equilibrium(mechsolve.build(sellers, values={"correlation": -1}))
+    assert (result["mixed"], *prices) == approx((False, 1), abs=5e-5)
+
+
+def test_supports_that_lie_apart():
+    result, _, prices = equilibrium(one_good(7, uniform_between(2, 7), uniform_between(0, 1)))
+    assert (result["buyer_surplus"], prices[0]) == approx((3.99099, 8 / 3), abs=5e-5)
+
+
+def test_logit_demand():
+    result, _, prices = equilibrium(
+        mechsolve.build([{"cost": 0, "value": 1, "count": 2}], values={"logit": {"scale": 1}})
+    )
+    assert (*prices, result["buyer_surplus"], result["seller_surplus"]) == approx(
+        (1.401058, 0.849819, 0.802116), abs=5e-5
+    )
+
+
+def test_a_commission_acts_as_higher_costs():
+    result, costs, prices = equilibrium(mechsolve.build([{"cost": 0.4, "value": UNIFORM}], commission=0.2))
+    assert (*costs, *prices) == approx((0.4, 0.75), abs=1e-5)
+    assert (result["seller_surplus"], result["platform_revenue"]) == approx((0.05, 0.0375), abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["buyers", "noisy_signal", "auction"])
+def test_tables_signals_and_auctions_verify_with_at_most_one_trade(name):
+    result = equilibrium(mechsolve.load(name))[0]
+    assert 0 < sum(seller["trade_probability"] for seller in result["sellers"]) <= 1
+
+
+def test_the_trades_that_the_algorithm_adds_and_removes(cli):
+    result = cli("bertrand", "uniform", "--json").json
+    added, removed = result["trades"]["added"], result["trades"]["removed"]
+    assert (added["probability"], removed["probability"]) == approx((1 / 12, 1 / 12), abs=3e-3)
+    assert (added["mean_cost"], removed["mean_cost"]) == approx((1 / 9, 11 / 18), abs=5e-3)
+    assert result["mean_price"] == approx(2 / 3, abs=1e-4)
+    assert Path("results/uniform/bertrand.png").exists()
+
+
+def test_a_merger_before_and_after(cli):
+    result = cli("bertrand", "common_value", "--merge", "firm_1,firm_2", "--json").json
+    assert (result["before"]["buyer_surplus"], result["buyer_surplus"]) == approx((1 / 3, 0), abs=1e-4)
+    algorithms = result["before"]["algorithm"]["objective"], result["algorithm"]["objective"]
+    assert algorithms == approx((5 / 12, 2 / (3 * np.sqrt(3))), abs=2e-5)
+    assert "before the merger" in cli("solve", "common_value", "--merge", "firm_1,firm_2").out
+
+
+def test_payoffs_that_are_no_equilibriums_stay_off_the_screen(cli):
+    run = cli("bertrand", "auction", "--time-limit", 0)
+    assert run.status == 3
+    assert "Time ran out" in run.out
+    assert next(line for line in run.out.splitlines() if line.startswith("buyer surplus")).split()[2] == "-"
+    assert "added" not in run.out

@@ -1,6 +1,5 @@
-"""What the algorithm is worth: payoff sets, Bertrand comparisons, mergers and segmentation."""
+"""What the algorithm is worth: payoff sets and segmentation."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -46,35 +45,6 @@ def test_degenerate_payoff_sets():
 def test_an_unfinished_frontier_says_so(cli):
     run = cli("frontier", "duopoly", "--time-limit", 0, "--json")
     assert (run.status, run.json["status"]) == (3, "time_limit")
-
-
-def test_the_trades_that_the_algorithm_adds_and_removes(cli):
-    result = cli("bertrand", "uniform", "--json").json
-    added, removed = result["trades"]["added"], result["trades"]["removed"]
-    assert (added["probability"], removed["probability"]) == approx((1 / 12, 1 / 12), abs=3e-3)
-    assert (added["mean_cost"], removed["mean_cost"]) == approx((1 / 9, 11 / 18), abs=5e-3)
-    assert result["mean_price"] == approx(2 / 3, abs=1e-4)
-    assert Path("results/uniform/bertrand.png").exists()
-
-
-def test_a_merger_before_and_after(cli):
-    result = cli("bertrand", "common_value", "--merge", "firm_1,firm_2", "--json").json
-    assert (result["before"]["buyer_surplus"], result["buyer_surplus"]) == approx((1 / 3, 0), abs=1e-4)
-    algorithms = result["before"]["algorithm"]["objective"], result["algorithm"]["objective"]
-    assert algorithms == approx((5 / 12, 2 / (3 * math.sqrt(3))), abs=2e-5)
-    assert "before the merger" in cli("solve", "common_value", "--merge", "firm_1,firm_2").out
-
-
-def test_no_pure_equilibrium_is_status_1(cli):
-    run = cli("bertrand", "common_value", "--set", "sellers.0.cost={ points = [0, 0.5] }")
-    assert run.status == 1
-    assert "No pure equilibrium was found" in run.out
-
-
-def test_running_out_of_time_is_not_taken_for_that(cli):
-    run = cli("bertrand", "asymmetric", "--time-limit", 0)
-    assert run.status == 3
-    assert "Time ran out" in run.out
 
 
 def test_finer_signals_spread_prices_and_keep_payoffs(cli):

@@ -1,0 +1,117 @@
+"""A seller's break-even price by its rank, from 0 for her cheapest type to 1 for her dearest."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mechsolve.core import tolerances
+from mechsolve.core.arrays import Floats, Ints
+from mechsolve.market.cells import cut_along
+from mechsolve.market.distributions import Distribution
+from mechsolve.market.integrals import quantiles
+from mechsolve.market.spacing import capped, even_edges, following_edges, group_starts, root_steps
+
+_CELLS, _GROUPS = 400, 1_000
+_JUMPS = 200  # the largest are kept as jumps while solving, and the rest become slopes
+
+
+@dataclass(frozen=True, eq=False)
+class CostCurve:
+    """Cell k holds the ranks from `ranks[k]` to `ranks[k + 1]`, over which cost rises evenly from low to high."""
+
+    ranks: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def of(cls, cost: Distribution, kept: float) -> "CostCurve":
+        edges = np.empty(0)
+        if cost.has_density:
+            edges = following_edges(cost, _CELLS, tolerances.COST_TAIL)
+            if np.isfinite(cost.high - cost.low):
+                last = cost.high - (cost.high - cost.low) * np.geomspace(1e-4, 0.1, 50)  # where her density may fade
+                edges = np.unique(np.concatenate([edges, even_edges(cost, _CELLS // 3 + 1), last]))
+            else:
+                tails = np.geomspace(tolerances.COST_TAIL, 1e-3, 25)
+                edges = np.union1d(edges, quantiles(cost, np.append(tails, 1 - tails)))
+            edges = edges[np.diff(edges, prepend=-np.inf) > tolerances.PRICE_MATCH * np.ptp(edges)]
+        cells = cut_along(cost, edges)
+        if np.isinf(cost.high - cost.low):
+            beyond = np.minimum(np.cumsum(cells.mass), np.cumsum(cells.mass[::-1])[::-1])
+            cells = cells[(beyond > 3 * tolerances.COST_TAIL) | (cells.low == cells.high)]
+        if len(cost.atoms) > _GROUPS:
+            cells = cells.merged(group_starts(cells, _GROUPS, np.empty(0), capped(root_steps(cells), _GROUPS)))
+        cells = cells[cells.mass > tolerances.ROUNDING]
+        ranks = np.append(0, np.cumsum(cells.mass))
+        low, high = cells.finite_ends
+        return cls(ranks / ranks[-1], low / kept, high / kept)
+
+    @property
+    def lowest(self) -> float:
+        return float(self.low[0])
+
+    @property
+    def highest(self) -> float:
+        return float(self.high[-1])
+
+    @cached_property
+    def atoms(self) -> Floats:
+        return self.low[self.low == self.high]
+
+    def same_as(self, other: "CostCurve") -> bool:
+        return all(map(np.array_equal, (self.ranks, self.low, self.high), (other.ranks, other.low, other.high)))
+
+    def cell(self, ranks: Floats) -> Ints:
+        return np.clip(np.searchsorted(self.ranks, ranks, side="right") - 1, 0, len(self.low) - 1)
+
+    def quantiles(self, ranks: Floats, cell: Ints | None = None) -> Floats:
+        k = self.cell(ranks) if cell is None else cell
+        passed = np.clip((ranks - self.ranks[k]) / (self.ranks[k + 1] - self.ranks[k]), 0, 1)
+        return self.low[k] + passed * (self.high[k] - self.low[k])
+
+    def integral(self, ranks: Floats) -> Floats:
+        """The integral of cost up to each rank."""
+        whole, k = np.append(0, np.cumsum(np.diff(self.ranks) * (self.low + self.high) / 2)), self.cell(ranks)
+        return whole[k] + (ranks - self.ranks[k]) * (self.low[k] + self.quantiles(ranks)) / 2
+
+    def at_most(self, costs: Floats) -> Floats:
+        """P(cost ≤ each of these)."""
+        k = np.maximum(np.searchsorted(self.low, costs, side="right") - 1, 0)
+        width = self.high[k] - self.low[k]
+        passed = np.clip((costs - self.low[k]) / np.where(width > 0, width, 1), 0, 1)
+        return self.ranks[k] + np.diff(self.ranks)[k] * np.where(width > 0, passed, costs >= self.low[k])
+
+    @cached_property
+    def _parts(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """A broken line's knots and heights; and of each jump left out, its rank, size and lighter atom's mass."""
+        gaps = np.maximum(self.low[1:] - self.high[:-1], 0)
+        jumps = np.zeros(len(gaps))
+        largest = np.argsort(gaps)[::-1][:_JUMPS]
+        jumps[largest] = gaps[largest]
+        skipped = np.cumsum(jumps)
+        inner = self.low[1:] - skipped - (gaps - jumps) / 2
+        line = np.concatenate([self.low[:1], inner, [self.high[-1] - jumps.sum()]])
+        masses = np.where(self.low == self.high, np.diff(self.ranks), 0.2)
+        kept = jumps > 0
+        return self.ranks, line, self.ranks[1:-1][kept], jumps[kept], np.minimum(masses[:-1], masses[1:])[kept]
+
+    def rounded(self, ranks: Floats, least: float, unit: float, blur: float) -> tuple[Floats, Floats]:
+        """Costs and their slopes at these ranks, with each jump spread over a range of ranks.
+
+        That is at least `least`, and more where the jump is too slight for its types to mind, in proportion to `blur`.
+        """
+        knots, line, places, jumps, beside = self._parts
+        k = self.cell(ranks)
+        slopes = (line[k + 1] - line[k]) / (knots[k + 1] - knots[k])
+        costs = line[k] + slopes * np.clip(ranks - knots[k], 0, knots[k + 1] - knots[k])
+        if len(jumps):
+            size = jumps / unit
+            width = np.maximum(
+                blur * beside * np.clip(0.3 * tolerances.FOUND_REGRET / (size * (size + beside)), 2e-3, 0.4), least
+            )
+            away = (ranks[:, None] - places) / width
+            inverse = 1 / np.sqrt(1 + away * away)
+            costs = costs + (1 + away * inverse) @ jumps / 2
+            slopes = slopes + (inverse * inverse * inverse) @ (jumps / (2 * width))
+        return costs, slopes

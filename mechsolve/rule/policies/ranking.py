@@ -1,0 +1,52 @@
+"""The rankings that platforms run: the highest score value_weight·v − price_weight·p, if it reaches a reserve."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mechsolve.core import tolerances
+from mechsolve.core.arrays import Floats, Ints
+from mechsolve.rule.document import fits, numbers
+from mechsolve.rule.policy import Policy
+
+
+@dataclass(frozen=True)
+class Ranking(Policy):
+    """The defaults are the myopic rule. Prices over `cap` are left out, and ties split evenly."""
+
+    price_weight: float = 1.0
+    reserve: float = 0.0
+    value_weight: float = 1.0  # 0 ranks by price alone
+    cap: float = math.inf
+
+    encoding = "ranking"
+
+    @property
+    def always_pays(self) -> bool:
+        """Whether no recommended product can be worth less than its price."""
+        return self.value_weight == self.price_weight == 1 and self.reserve >= 0
+
+    def recommend(self, values: Floats, prices: Floats, signals: Ints | None = None) -> Floats:
+        offered = (prices < np.inf) & (prices <= self.cap)
+        worth, charge = self.value_weight * values, self.price_weight * np.where(offered, prices, 0)
+        # Scores that differ by rounding alone, as 0.3 − 0.1 and 0.4 − 0.2 do, are tied.
+        slack = tolerances.SAME_SCORE * (np.abs(worth) + np.abs(charge))
+        scores = np.where(offered, worth - charge, -np.inf)
+        best = offered & (scores + slack >= np.maximum((scores - slack).max(axis=1, keepdims=True), self.reserve))
+        return best / np.maximum(best.sum(axis=1, keepdims=True), 1)
+
+    def to_document(self) -> dict[str, Any]:
+        return {"ranking": {key: own if math.isfinite(own) else None for key, own in vars(self).items()}}
+
+    @classmethod
+    def from_document(cls, document: dict[str, Any]) -> "Ranking":
+        def read(key: str, endless: float | None = None) -> float:
+            given = document["ranking"][key]
+            return endless if given is None and endless is not None else float(numbers(given, key, ()))
+
+        found = cls(read("price_weight"), read("reserve", -math.inf), read("value_weight"), read("cap", math.inf))
+        fits(found.price_weight >= 0, "price_weight")
+        fits(found.value_weight in (0, 1), "value_weight")
+        return found
