@@ -14,14 +14,10 @@ import pytest
 from pytest import approx
 
 import mechsolve
-from mechsolve.grid.discretise import discretise
 from mechsolve.lp import highs, native
-from mechsolve.lp.answer import Stopping
 from mechsolve.lp.methods import backends
-from mechsolve.lp.methods.choice import Solver
-from mechsolve.lp.program import Goal
 from mechsolve.studies import workers
-from tests.markets import random_market
+from tests.markets import random_market, uniform_market
 
 METHODS = ("auto", "full", "decomposed", "cvxpy")
 RARE_MIDDLE = mechsolve.build(
@@ -152,11 +148,8 @@ def test_ctrl_c_that_scs_took_for_itself_is_raised(monkeypatch):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_failing_solver_is_neither_converged_nor_out_of_time(monkeypatch, method):
     monkeypatch.setattr(highspy.Highs, "run", lambda self: highspy.HighsStatus.kError)
-    stopping = Stopping(deadline=time.monotonic() + 60)
-    solver = Solver(discretise(RARE_MIDDLE), method, RARE_MIDDLE.objective)
-    answer = solver.solve(Goal(RARE_MIDDLE.objective, True), stopping)
-    assert not answer.converged
-    assert stopping.seconds_left > 0
+    market = uniform_market(2, 3, objective={"lambda": 1})  # no one score rule is optimal, so HiGHS is needed
+    assert mechsolve.solve(market, method, time_limit=60).status == "stalled"
 
 
 def test_a_refused_run_does_not_repeat_the_last_status(monkeypatch):
