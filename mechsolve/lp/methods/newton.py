@@ -25,6 +25,7 @@ _NOISE_SHARE, _MARGIN_SHARE, _SLACK_SHARE = 0.5, 0.3, 0.1  # of the gap
 _RARE_SHARE = 0.05  # of the gap, for overweighting the rarest types
 _STEPS_PER_NOISE = 300
 _BACKTRACKS = 8
+_MOST_DAMPING = 10.0
 _OVERSHOOT = 1.7  # of the best length along a step
 _FAULT = 0.02  # of a step's promise
 _SAMPLE = 100_000  # scores that make a good first guess
@@ -128,8 +129,11 @@ class Newton:
                 if enough:
                     break
                 length *= max(abs(first) / (last - first), 0.25)
-            else:
-                return
+            else:  # a corner lies right ahead, so try a shorter step in another direction
+                if self._damping.min() == _MOST_DAMPING:
+                    return
+                response, self._damping = before, np.minimum(100 * self._damping, _MOST_DAMPING)
+                continue
             self._y = self._y + length * step.change
 
     def _redamp(self, before: Response, after: Response, step: Step, promised: float, enough: bool) -> None:
@@ -142,7 +146,9 @@ class Newton:
         at_fault = np.maximum(self._rows.mass, 0.1 / len(excess)) * excess > _FAULT * promised
         needed = excess / np.maximum((moments * before.nearness).sum(axis=0), tolerances.TINY)
         others = self._damping * (0.25 if enough else 1.0 if at_fault.any() else 8.0)
-        self._damping = np.clip(np.where(at_fault, np.maximum(needed, others), others), tolerances.LEAST_DAMPING, 10)
+        self._damping = np.clip(
+            np.where(at_fault, np.maximum(needed, others), others), tolerances.LEAST_DAMPING, _MOST_DAMPING
+        )
 
     def _respond(self, pricer: NoisyPricer, y: Floats) -> Response:
         if self._stopping.seconds_left <= 0:
