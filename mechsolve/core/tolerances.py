@@ -8,6 +8,8 @@ REGRET = 1e-7
 GAP = 1e-6
 # With no grid and no accuracy named, cells are refined until W, BS and SS are this good, relatively.
 DEFAULT_ACCURACY = 1e-2
+# A market that the first cells miss by that much is then taken well inside it.
+REFINED_ACCURACY = 1e-3
 # A bracket this narrow is closed, whatever its relative width. Ten times the noise in a solve.
 CLOSED_BRACKET = 1e-9
 # A typed 0.375 must match the stored menu price 0.37499999999999994.
@@ -48,6 +50,11 @@ QUADRATURE_FLOOR = 1e-15
 EIGENVALUE = 1e-10
 # Sellers whose scenario probabilities agree to this relative error are interchangeable.
 SAME_PROBABILITY = 1e-9
+
+# Costs with less than this share of the commonest one's probability do not set the range of the ceiling's lattice.
+RARE_COST = 1e-3
+# With under this share of the rivals' mass tied at a score, two Gauss nodes split the tie to 1e-13.
+LIGHT_TIE = 4e-3
 
 # Solving
 

@@ -31,7 +31,7 @@ def _chances(masses: list[Floats], copies: list[int]) -> list[Floats]:
     level = np.array(masses)
     under = np.maximum(1 - np.cumsum(level[:, :, ::-1], axis=2)[:, :, ::-1], 0)
     powers = np.array(copies)[:, None]
-    crowded = (powers[:, None] * level / np.maximum(under + level, tolerances.TINY)).sum(axis=0) > 0.004
+    crowded = (powers[:, None] * level / np.maximum(under + level, tolerances.TINY)).sum(axis=0) > tolerances.LIGHT_TIE
     chances = np.zeros(level.shape)
     for where, points in ((crowded, sum(copies) // 2 + 1), (~crowded, 2)):
         lower, tied, found = under[:, where], level[:, where], 0.0

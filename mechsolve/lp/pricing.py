@@ -17,7 +17,6 @@ from mechsolve.lp.leads import Leads, worth_tabling
 from mechsolve.lp.types import Types
 
 _CHUNK = 250_000  # numbers in flight at once: enough for numpy, few enough for the cache
-_LIGHT_TIE = 5e-3  # the two-node rule is then off by its fourth power over 4,320
 
 
 class Pricer:
@@ -121,7 +120,7 @@ def tie_split(below: Floats, at: Floats, copies: Ints) -> Floats:
     """Each seller's chance at each level (sellers, levels), from everyone's masses below it and at it."""
     chance = np.zeros_like(at)
     # Where little mass is tied the polynomial is nearly a parabola, so two nodes are exact to rounding.
-    heavy = copies @ (at / np.maximum(below + at, tolerances.TINY)) > _LIGHT_TIE
+    heavy = copies @ (at / np.maximum(below + at, tolerances.TINY)) > tolerances.LIGHT_TIE
     for levels, sellers in ((~heavy, min(4, int(copies.sum()))), (heavy, int(copies.sum()))):
         chance[:, levels] = _integrate(below[:, levels], at[:, levels], copies, sellers)
     return chance

@@ -62,7 +62,7 @@ def skeleton_of(between: Between, fixed: Floats) -> Skeleton:
             break
         knots = finer
     # The ladder's rungs near its foot, and those far past the distribution, mark nothing.
-    slight = masses * widths <= tolerances.NEGLIGIBLE_MOMENT * found.spread * 1e-3
+    slight = masses * widths <= tolerances.NEGLIGIBLE_MOMENT * found.spread / 1_000
     idle = np.concatenate([[False], slight[:-1] & slight[1:], [False]]) & ~np.isin(found.knots, finite)
     knots = found.knots[~idle]
     return Skeleton(knots, between(knots[:-1], knots[1:])) if idle.any() else found

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from mechsolve.core import tolerances
+from mechsolve.core import limits, tolerances
 from mechsolve.core.errors import InputError, SolverError
+from mechsolve.grid.partition import Partition
 from mechsolve.lp.answer import Stopping
 from mechsolve.market.instance import Instance
 from mechsolve.results.optimum import Bracket
@@ -14,7 +15,6 @@ from mechsolve.solving.stage import Stage, solve_stage
 
 _MOST_ROUNDS, _SMALL_PROGRAM = 14, 300
 _HEADROOM = 0.6  # a round aims below the accuracy, since one more would cost more than a few extra cells
-_ONCE_REFINING = 1e-3  # a market that 50 cells miss by 1% is taken well inside it
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Bracketed:
         if self.stage.is_relaxed or self.floor.grid.is_finite or self.stage.instance.grid.scheme == "points":
             return narrow
         total = sum(self.stage.program.payoffs(self.stage.algorithm.x))
-        return narrow and found.splits_within(max(accuracy, 3 * _ONCE_REFINING), total, scale)
+        return narrow and found.splits_within(max(accuracy, 3 * tolerances.REFINED_ACCURACY), total, scale)
 
 
 def bracketed(stage: Stage, stopping: Stopping) -> Bracketed:
@@ -51,7 +51,7 @@ def bracketed(stage: Stage, stopping: Stopping) -> Bracketed:
 def refined(instance: Instance, settings: Settings, stopping: Stopping) -> Bracketed:
     """The first grid, and finer ones if an accuracy is asked for or if unnamed cells are more than 1% off."""
     asked = settings.accuracy or instance.grid.accuracy
-    target = asked or _ONCE_REFINING
+    target = asked or tolerances.REFINED_ACCURACY
 
     def within(expected: float) -> Stopping:
         """A grid need not be solved much more closely than it fits the market."""
@@ -60,7 +60,7 @@ def refined(instance: Instance, settings: Settings, stopping: Stopping) -> Brack
         one_rule = instance.alpha is not None and settings.method in ("auto", "decomposed")
         return replace(stopping, gap=tolerances.DEFAULT_ACCURACY if one_rule else max(target / 5, expected / 10))
 
-    first = within(_ONCE_REFINING / 10) if asked else stopping
+    first = within(tolerances.REFINED_ACCURACY / 10) if asked else stopping
     best = latest = bracketed(solve_stage(instance, None, settings.method, first), first)
     if not asked and (instance.grid.named or best.is_within(tolerances.DEFAULT_ACCURACY)):
         return best
@@ -86,6 +86,7 @@ def refined(instance: Instance, settings: Settings, stopping: Stopping) -> Brack
         try:
             closer = within(share * latest.width / upper)
             partition = Refinement(latest.floor).partition(share)
+            _require_few_signals(instance, partition)
             before, latest = latest, bracketed(solve_stage(instance, partition, method, closer, ours=True), closer)
         except (InputError, SolverError) as error:
             obstacle = f"the next grid is {error.cause}" if isinstance(error, InputError) else error.cause
@@ -97,4 +98,24 @@ def refined(instance: Instance, settings: Settings, stopping: Stopping) -> Brack
         gained = gained or latest.optimum.seller_surplus_error < 0.7 * before.optimum.seller_surplus_error
         if (setbacks := 0 if gained else setbacks + 1) == 2:
             break
-    return latest if latest.is_within(target) else replace(best, obstacle=obstacle)
+    if latest.is_within(target):
+        return latest
+    if instance.segmented and instance.alpha is not None and stopping.seconds_left > 0:
+        return _without_signals(best, refined(instance.without_signals(), settings, stopping), obstacle)
+    return replace(best, obstacle=obstacle)
+
+
+def _require_few_signals(instance: Instance, partition: Partition) -> None:
+    """A seller who learns her value has a type for every pair of cells, which soon takes minutes."""
+    for seller, cut in zip(instance.sellers, partition.cuts, strict=True):
+        if seller.signal.kind == "value":
+            limits.require_at_most(len(cut.costs) * len(cut.values), limits.REFINED_TYPES, "types for one seller", "")
+
+
+def _without_signals(found: Bracketed, blind: Bracketed, obstacle: str) -> Bracketed:
+    """By Lemma 2, what a buyer-aligned rule attains without signals can be attained under any."""
+    if blind.optimum.width >= found.optimum.width:
+        return replace(found, obstacle=obstacle)
+    optimum = replace(found.optimum, lower=blind.optimum.lower, upper=blind.optimum.upper)
+    obstacle += ". The bracket comes from the market without signals, which has the same optimum; W falls short of it"
+    return Bracketed(found.stage, blind.floor, optimum, obstacle)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats, Ints, fft_length, sum_by
 from mechsolve.core.threads import in_threads, slices
 from mechsolve.grid.model import Grid
@@ -124,7 +125,7 @@ def _rounded(grid: Grid, gammas: list[Floats], margin: float) -> list[Floats]:
     def at_nodes(nodes: slice) -> list[Floats]:
         whole = [spectrum(k, nodes, None) for k in range(len(sellers))]
         masses = np.array([np.fft.irfft(own * cost)[:, :size] for own, cost in zip(whole, costs, strict=True)])
-        below = np.clip(1 - np.cumsum(masses[:, :, ::-1], axis=2)[:, :, ::-1], 1e-100, 1)
+        below = np.clip(1 - np.cumsum(masses[:, :, ::-1], axis=2)[:, :, ::-1], tolerances.NEGLIGIBLE_MASS, 1)
         beats = (below**copies).prod(axis=0) / below * weights[nodes, None]
         beats[:, :, : reach + 1] = 0
         found = []

@@ -149,3 +149,10 @@ def test_few_observations_are_called_in_sample():
     notes = mechsolve.solve(mechsolve.build([{"cost": np.arange(40.0), "value": 50}])).to_dict()["notes"]
     assert "in-sample, from 40 observed costs" in notes[0]
     assert not mechsolve.solve(uniform_market()).to_dict()["notes"]
+
+
+def test_a_seller_who_learns_her_value_gets_the_bracket_of_the_market_without_signals():
+    solution = mechsolve.solve(uniform_market(size=10, signal="value"), accuracy=1e-6)
+    assert solution.verified and solution.optimum.accuracy_met
+    assert solution.objective < solution.optimum.lower <= 1 / 12 <= solution.optimum.upper
+    assert "without signals" in str(solution)

@@ -20,7 +20,7 @@ from mechsolve.lp.ceiling.multipliers import Multipliers
 from mechsolve.lp.ironing import iron
 from mechsolve.market.cells import Cells
 
-_LEEWAY, _RARE = 0.05, 1e-3
+_LEEWAY = 0.05  # money scales
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ def continuous_scores(
         charges = iron(charges, mass)
     allowance = sag[0] + costs.tails @ (np.abs(slopes) + 2 * np.abs(rate) + abs(own))
     # Lowering K can give a very rare cost a huge score. Raising its charge again costs at most mass × rise.
-    floor = np.minimum(rises / mass, charges[mass > _RARE * mass.max()].min()) - _LEEWAY
+    floor = np.minimum(rises / mass, charges[mass > tolerances.RARE_COST * mass.max()].min()) - _LEEWAY
     allowance += mass @ np.maximum(floor - charges, 0)
     return Scores(mass, slopes, np.maximum(charges, floor), allowance, max(-closing[-1], 0.0))
 

@@ -17,6 +17,7 @@ from mechsolve.market.values.scenarios import Conditional, Marginal, once_each
 from mechsolve.market.values.sums import Sketch, shifted_marginal
 
 _MOST_KINKS = 300
+_SHOULDERS = np.array([0.0001, 0.1, 0.9, 0.9999])  # where a narrow density bends as if it jumped
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,7 @@ class Shared(ValueModel):
             if load:
                 marks = own.jumps[np.isfinite(own.jumps)]
                 if own.has_density and own.skeleton.spread < abs(load) * self.factor.skeleton.spread / 5:
-                    marks = np.append(marks, own.skeleton.quantiles(np.array([1e-4, 0.1, 0.9, 1 - 1e-4])))
+                    marks = np.append(marks, own.skeleton.quantiles(_SHOULDERS))
                 jumps.append(np.subtract.outer(cuts, own.atoms).ravel() / load)
                 bends.append(np.subtract.outer(cuts, marks).ravel() / load)
         inside = np.unique(np.clip(np.concatenate(bends), *self.factor.skeleton.knots[[0, -1]]))
