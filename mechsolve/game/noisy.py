@@ -7,17 +7,19 @@ from mechsolve.core.threads import in_threads, slices
 from mechsolve.game.demand import Demand
 from mechsolve.game.entrants import Entrant, entrants
 from mechsolve.grid.model import Grid
-from mechsolve.rule.contest import CHUNK, score
+from mechsolve.rule.contest import score
 from mechsolve.rule.noise import noisy_contest
 from mechsolve.rule.policies import NoisyScorePolicy
 from mechsolve.rule.strategies import Strategies
+
+_CHUNK = 20_000  # bids times entrants; larger arrays cost as much to allocate as to fill
 
 
 def under_noise(policy: NoisyScorePolicy, grid: Grid, strategies: Strategies) -> list[list[Demand]]:
     """By seller and signal."""
     grid = grid if grid.factor is None else grid.as_joint()
     field = entrants(policy, grid, strategies)
-    step = CHUNK // (2 * len(field) * sum(entrant.index.shape[1] for entrant in field))
+    step = _CHUNK // (len(field) * sum(entrant.index.shape[1] for entrant in field))
     chunks = slices(grid.scenario_count, step) if grid.joint else [slice(None)]
     for winnings in in_threads(lambda rows: _winnings(policy, grid.joint, field, rows), chunks):
         for entrant, won in zip(field, winnings, strict=True):

@@ -15,7 +15,7 @@ from mechsolve.grid.model import Grid
 from mechsolve.lp.types import Types
 
 DEGREE = 2  # of the polynomials in the score through which rivals are seen to interact
-_CHUNK = 150_000
+_CHUNK = 20_000  # scores times rivals; larger arrays cost as much to allocate as to fill
 
 
 @dataclass(frozen=True, eq=False)
