@@ -127,7 +127,7 @@ def _on_a_lattice(grid: Grid, field: list[Entrant], draw: int, resolution: float
         if not resolution or len(slopes) > 1 or len(slope := np.unique(slopes[0, bidding])) > 1:
             return None
         shifts = intercepts[0] / resolution - 0.5
-        if (shifts[bidding] % 1).any():
+        if (shifts[bidding] % 1).any() or max(np.abs(shifts).max(), slope.sum()) > 2**31:
             return None
         values = np.rint(slope.sum() * entrant.scored / resolution).astype(np.int64)
         parts.append((values, shifts.astype(np.int64), bidding))

@@ -18,7 +18,7 @@ _CHUNK = 200_000
 
 def on_lattice(intercepts: Floats, resolution: float) -> Floats:
     """Intercepts at the middle of their step, so that no score is zero and rounding favours neither side."""
-    return (np.floor(np.clip(intercepts, -1e9, 1e9) / resolution) + 0.5) * resolution
+    return (np.floor(intercepts / resolution) + 0.5) * resolution
 
 
 class _Steps:
@@ -30,13 +30,14 @@ class _Steps:
         self.weight = seller.weight[None] if seller.node_weight is None else seller.node_weight
         moment = seller.node_moment
         self.moment = self.weight * values if moment is None else (moment - money.origin * self.weight) / money.scale
-        self.costs: Ints = np.ceil(intercepts / grid.resolution).astype(np.int64)
+        # Whole numbers, but floats: a very rare type can have a score too large for an integer.
+        self.costs = np.ceil(intercepts / grid.resolution)
         self.separable = seller.shape[0] == 1 and np.ptp(slopes) == 0
         slopes = slopes[:1, :1] if self.separable else slopes[seller.signal]
-        self.values: Ints = np.rint(slopes * values[:, None] / grid.resolution).astype(np.int64)
+        self.values = np.rint(slopes * values[:, None] / grid.resolution)
         self.top = max(int(self.values.max() + self.costs.max() if self.separable else self.table().max()), 0)
 
-    def table(self) -> Ints:
+    def table(self) -> Floats:
         return np.maximum(self.values + self.costs[self.seller.signal], 0)
 
 
@@ -45,7 +46,9 @@ class _Convolved:
         self._steps, self._size, top = steps, size, steps.top
         self._length = fft_length(2 * top + 2)
         # Both parts are measured down from their best, and dropped where they alone rule out a sale.
-        self._value, self._cost = (np.minimum(own.max() - own.ravel(), top) for own in (steps.values, steps.costs))
+        self._value, self._cost = (
+            np.minimum(own.max() - own.ravel(), top).astype(int) for own in (steps.values, steps.costs)
+        )
         self._spectrum = np.fft.rfft(sum_by(self._cost, steps.seller.costs.mass, top + 1), self._length)
 
     def _transformed(self, amounts: Floats) -> np.ndarray:

@@ -47,10 +47,14 @@ def skeleton_of(between: Between, fixed: Floats) -> Skeleton:
     knots = finite if len(finite) else np.zeros(1)
     if 1 < len(knots) <= 8:  # a start that most bounded distributions need no more than
         knots = np.union1d(knots, knots[:-1, None] + np.diff(knots)[:, None] * _START)
+    doubts = {}
     if fixed[-1] == np.inf:
-        knots = np.union1d(knots, _outwards(lambda x: between(x, x + np.inf), knots[-1], 1))
+        rungs, doubts["high"] = _outwards(lambda x: between(x, x + np.inf), knots[-1], 1)
+        knots = np.union1d(knots, rungs)
     if fixed[0] == -np.inf:
-        knots = np.union1d(knots, _outwards(lambda x: between(x - np.inf, x), knots[0], -1))
+        rungs, doubts["low"] = _outwards(lambda x: between(x - np.inf, x), knots[0], -1)
+        knots = np.union1d(knots, rungs)
+    _require_summable(doubts, np.finfo(float).max)
     for _ in range(60):
         found = Skeleton(knots, between(knots[:-1], knots[1:]))
         masses, widths = found.masses, np.diff(knots)
@@ -61,6 +65,7 @@ def skeleton_of(between: Between, fixed: Floats) -> Skeleton:
         if len(finer) == len(knots):
             break
         knots = finer
+    _require_summable(doubts, tolerances.MASS_CHECK * found.spread)
     # The ladder's rungs near its foot, and those far past the distribution, mark nothing.
     slight = masses * widths <= tolerances.NEGLIGIBLE_MOMENT * found.spread / 1_000
     idle = np.concatenate([[False], slight[:-1] & slight[1:], [False]]) & ~np.isin(found.knots, finite)
@@ -68,8 +73,8 @@ def skeleton_of(between: Between, fixed: Floats) -> Skeleton:
     return Skeleton(knots, between(knots[:-1], knots[1:])) if idle.any() else found
 
 
-def _outwards(tail: Callable[[Floats], Floats], start: float, direction: int) -> Floats:
-    """Points at doubling distances, as far as the tail adds to the mean."""
+def _outwards(tail: Callable[[Floats], Floats], start: float, direction: int) -> tuple[Floats, float]:
+    """Points at doubling distances, as far as the tail adds to the mean; and how much of the mean may lie beyond."""
     weights = np.empty(0)
     for rungs in np.array_split(_LADDER, 62):  # a few at a time: scipy can be slow or wrong very far out
         with np.errstate(all="ignore"):
@@ -79,9 +84,12 @@ def _outwards(tail: Callable[[Floats], Floats], start: float, direction: int) ->
             end = int(past[0])
             # A tail that is computed as 1 − F drops to nothing at 1e-16, whatever it really does.
             lost = end > 0 and weights[end - 1] < tolerances.ROUNDING * _LADDER[end - 1]
-            if (lost or np.isnan(weights[end])) and weights[end - 1] > tolerances.MASS_CHECK * np.nanmax(weights):
-                break
-            return start + direction * _LADDER[: end + 1]
-    side = "high" if direction > 0 else "low"
-    problem = f"its mean is infinite, or its {'upper' if direction > 0 else 'lower'} tail is too heavy to sum"
-    raise InputError(problem, f"Cut it off with {side}, or choose a thinner tail.")
+            return start + direction * _LADDER[: end + 1], weights[end - 1] if lost or np.isnan(weights[end]) else 0.0
+    return np.empty(0), np.inf
+
+
+def _require_summable(doubts: dict[str, float], most: float) -> None:
+    for side, doubt in doubts.items():
+        if not doubt <= most:
+            problem = f"its mean is infinite, or its {'upper' if side == 'high' else 'lower'} tail is too heavy to sum"
+            raise InputError(problem, f"Cut it off with {side}, or choose a thinner tail.")

@@ -64,11 +64,7 @@ def refined(instance: Instance, settings: Settings, stopping: Stopping) -> Brack
     best = latest = bracketed(solve_stage(instance, None, settings.method, first), first)
     if not asked and (instance.grid.named or best.is_within(tolerances.DEFAULT_ACCURACY)):
         return best
-    method = (
-        "decomposed"
-        if settings.method == "auto" and instance.alpha is not None and len(instance.sellers) > 1
-        else settings.method
-    )
+    method = "decomposed" if settings.method == "auto" and instance.alpha is not None else settings.method
     setbacks, obstacle = 0, "finer cells no longer narrow it"
     for _ in range(_MOST_ROUNDS):
         if latest.is_within(target):

@@ -156,3 +156,16 @@ def test_a_seller_who_learns_her_value_gets_the_bracket_of_the_market_without_si
     assert solution.verified and solution.optimum.accuracy_met
     assert solution.objective < solution.optimum.lower <= 1 / 12 <= solution.optimum.upper
     assert "without signals" in str(solution)
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(2, 0.4), (-3, 0.5), (1e6, 1), (0, 1e-6)])
+def test_a_thin_tail_is_never_taken_for_a_heavy_one(mean, sd):
+    solution = mechsolve.solve(mechsolve.build([{"cost": mean, "value": {"dist": "normal", "mean": mean, "sd": sd}}]))
+    assert solution.objective == approx(sd / np.sqrt(2 * np.pi), rel=1e-2)
+
+
+def test_rare_dear_costs_set_the_price_when_the_objective_favours_sellers():
+    seller = {"cost": {"dist": "normal", "mean": 3, "sd": 0.3}, "count": 2}
+    solution = mechsolve.solve(mechsolve.build([seller], values={"common": 6}, objective={"lambda": 1}))
+    assert solution.verified
+    assert solution.objective == approx(3, rel=1e-2)  # everyone posts 6

@@ -203,7 +203,7 @@ def _sliding(weights: Floats, bidders: list[Bidder], slope: float, fineness: int
     items = sum(len(own.scores.masses) for own in bidders)
     # Rows that would need more steps than this are ranked instead, which is exact.
     longest = int(min(max(best.max(), 0) / step + 2, 6 * items)) if step > 0 else 0
-    depths = np.ceil(best / step).astype(np.int64) if longest else (best > 0).astype(np.int64)
+    depths = np.ceil(np.clip(best / step, 0, longest + 1)).astype(np.int64) if longest else (best > 0).astype(np.int64)
     curves = []
     for own in bidders if longest else ():
         charged = np.minimum((own.scores.charges - own.scores.charges.min()) / step, longest + 1)

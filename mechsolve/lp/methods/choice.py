@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 
-from mechsolve.core import limits
+from mechsolve.core import limits, tolerances
 from mechsolve.core.errors import InputError, SolverError
 from mechsolve.grid.model import Grid
 from mechsolve.lp.answer import Answer, Method, OutOfTime, Stopping
@@ -81,6 +81,8 @@ class Solver:
     def attempt(self, goal: Goal, stopping: Stopping) -> Answer:
         # An unfinished answer takes no more time, so that a failure cannot end as a time limit.
         answer = self._method.solve(goal, replace(stopping, deadline=time.monotonic()) if self._cut_short else stopping)
-        answer = replace(answer, converged=answer.converged and not self._cut_short)
+        # A bound under what was attained shows that the arithmetic has broken down.
+        sane = answer.bound >= answer.value - tolerances.REGRET - self.program.grid.resolution
+        answer = replace(answer, converged=answer.converged and sane and not self._cut_short)
         ungated = goal.obedience and not self.program.grid.regime.gatekeeping
         return as_upper_tails(self.program, goal, answer) if ungated else answer
