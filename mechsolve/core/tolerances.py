@@ -6,6 +6,8 @@
 REGRET = 1e-7
 # The relative distance from the grid's bound at which a search stops: below the digits that a screen shows.
 GAP = 1e-6
+# The same under a shared factor, whose search is slow and whose cells lose ten times this anyway.
+FACTOR_GAP = 1e-4
 # With no grid and no accuracy named, cells are refined until W, BS and SS are this good, relatively.
 DEFAULT_ACCURACY = 1e-2
 # A market that the first cells miss by that much is then taken well inside it.

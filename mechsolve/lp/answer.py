@@ -20,6 +20,7 @@ class Stopping:
     slack: float = NOISE
     deadline: float = math.inf
     progress: Callable[[float], None] | None = None  # told the relative gap as it shrinks
+    factor_gap: float = 0.0  # the gap under a shared factor, if it may be wider
 
     @property
     def seconds_left(self) -> float:

@@ -148,7 +148,7 @@ def _equivalence(instance: Instance, grid: Grid, optima: Optima, played: Play) -
     converted = abs(value - optima.algorithm) <= tolerance
     # A gap between grids says nothing of the market until a floor for one side passes the ceiling of the other.
     ceiling = optima.bracket.upper + tolerance
-    ours = grid.partition.refined or instance.grid.accuracy is not None
+    ours = grid.factor is not None or grid.partition.refined or instance.grid.accuracy is not None
     if not converted:
         finding = "conversion_failed"
     elif not optima.converged:

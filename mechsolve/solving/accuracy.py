@@ -58,7 +58,8 @@ def refined(instance: Instance, settings: Settings, stopping: Stopping) -> Brack
         if settings.gap is not None:
             return stopping
         one_rule = instance.alpha is not None and settings.method in ("auto", "decomposed")
-        return replace(stopping, gap=tolerances.DEFAULT_ACCURACY if one_rule else max(target / 5, expected / 10))
+        gap = tolerances.DEFAULT_ACCURACY if one_rule else max(target / 5, expected / 10)
+        return replace(stopping, gap=gap, factor_gap=0.0)
 
     first = within(tolerances.REFINED_ACCURACY / 10) if asked else stopping
     best = latest = bracketed(solve_stage(instance, None, settings.method, first), first)
@@ -87,6 +88,9 @@ def refined(instance: Instance, settings: Settings, stopping: Stopping) -> Brack
         except (InputError, SolverError) as error:
             obstacle = f"the next grid is {error.cause}" if isinstance(error, InputError) else error.cause
             break
+        # Every round's ceiling holds for the market itself.
+        lowest = max(min(latest.optimum.upper, before.optimum.upper), latest.optimum.lower)
+        latest = replace(latest, optimum=replace(latest.optimum, upper=lowest))
         best = latest if latest.optimum.width <= best.optimum.width else best
         # Until cells reach the costs that trade, the floor stays at zero however much better they get.
         searching = latest.width > 0.1 * upper and latest.stage.program.types.count < _SMALL_PROGRAM

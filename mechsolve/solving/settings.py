@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mechsolve.core.errors import InputError, suggest
-from mechsolve.core.tolerances import GAP
+from mechsolve.core.tolerances import FACTOR_GAP, GAP
 from mechsolve.lp.answer import Stopping
 from mechsolve.lp.methods.choice import METHODS
 from mechsolve.market.instance import Instance, require_accuracy
@@ -33,7 +33,12 @@ class Settings:
 
     def stopping(self, progress: Callable[[float], None] | None = None) -> Stopping:
         gap = GAP if self.gap is None else float(self.gap)
-        return Stopping(gap, deadline=time.monotonic() + float(self.time_limit), progress=progress)
+        return Stopping(
+            gap,
+            deadline=time.monotonic() + float(self.time_limit),
+            progress=progress,
+            factor_gap=FACTOR_GAP * (self.gap is None),
+        )
 
 
 def require_instance(instance: object) -> None:

@@ -92,6 +92,8 @@ def solve_stage(
             grid, one_slope=alpha is not None and (alpha >= 1 or stopping.gap > 100 * tolerances.GAP), loosely=ours
         )
         method = "decomposed" if grid.resolution else method
+    if grid.factor is not None:
+        stopping = replace(stopping, gap=max(stopping.gap, stopping.factor_gap))
     solver = Solver(grid, method, objective)
     mechanism = solver.solve(Goal(objective, obedience=False), stopping)
     algorithm = solver.solve(Goal(objective, obedience=True), stopping)

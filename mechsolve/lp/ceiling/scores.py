@@ -85,7 +85,8 @@ def continuous_scores(
     within = (high - low) * opening + mass * (rate * high + own * costs.mean - turnover * costs.origin)
     across = np.append(low[1:] - high[:-1], 0) * closing  # over a gap in the support, up to the next cost
     most = (high - low) * (np.abs(opening) + 2 * mass * (np.abs(rate) + abs(own)))
-    sag = np.minimum(_sag(within / mass, mass, (high > low), low[1:] == high[:-1]), most)
+    kinked = (np.diff(slopes) != 0) | (np.diff(before) != 0)
+    sag = np.minimum(_sag(within / mass, mass, high > low, low[1:] == high[:-1], kinked), most)
     # In a long tail the cells widen so fast that a sag would undo all the rent before it. But while R ≥ 0 a cell's
     # charge is at least that of its cheapest cost with no rent, and then only its upper edge need be lowered.
     rent = (high - low) * opening
@@ -106,11 +107,19 @@ def continuous_scores(
     return Scores(mass, slopes, np.maximum(charges, floor), allowance, max(-closing[-1], 0.0))
 
 
-def _sag(slopes: Floats, mass: Floats, continuous: np.ndarray, touching: np.ndarray) -> Floats:
-    """How far K can lie under each chord, if it bends one way: the neighbouring chords, extended, stay below it."""
+def _sag(slopes: Floats, mass: Floats, continuous: np.ndarray, touching: np.ndarray, kinked: np.ndarray) -> Floats:
+    """How far K can lie under each chord, if it bends one way: the neighbouring chords, extended, stay below it.
+
+    `touching` and `kinked` say of each edge whether the cells meet there, and whether a multiplier jumps.
+    """
     bends = np.where(touching & continuous[1:] & continuous[:-1], np.diff(slopes), np.inf)
-    left, right = np.append(np.inf, bends), np.append(bends, np.inf)
-    reciprocals = [1 / np.maximum(bend, tolerances.TINY) for bend in (left, right)]
-    concave = (left <= 0) | (right <= 0)
-    one_sided = np.maximum(*(np.where(np.isfinite(bend), np.maximum(bend, 0), 0) for bend in (left, right)))
-    return continuous * mass * np.where(concave, one_sided, 1 / np.maximum(sum(reciprocals), tolerances.EMPTY_RANGE))
+    sides = np.array([np.append(np.inf, bends), np.append(bends, np.inf)])
+    convex = 1 / np.maximum((1 / np.maximum(sides, tolerances.TINY)).sum(axis=0), tolerances.EMPTY_RANGE)
+    # Where K turns down on one side, only a smooth turn up on the other shows that it may sag at all.
+    smooth = np.isfinite(sides) & ~np.array([np.append(True, kinked), np.append(kinked, True)])
+    one_sided = np.where(smooth.any(axis=0), np.where(smooth, np.maximum(sides, 0), 0).max(axis=0), np.inf)
+    return (
+        continuous
+        * mass
+        * np.where((sides <= 0).any(axis=0), np.minimum(one_sided, 1 / tolerances.EMPTY_RANGE), convex)
+    )
