@@ -7,6 +7,7 @@ ARGS ?=
 GRIDS ?= 20,40,80,160
 
 .DEFAULT_GOAL := uniform
+.PHONY: docs docs-tools notebooks
 .PHONY: accuracy install test lint instances paper thickness merger figures bench wheel lowest help clean $(INSTANCES)
 
 ## make                    solve the paper's uniform example
@@ -30,6 +31,20 @@ lint: install
 ## make accuracy           the known optima that take several seconds each
 accuracy: install
 	$(BIN)/pytest -q -m slow
+
+docs-tools: .venv/docs-installed
+
+.venv/docs-installed: .venv/installed
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --editable '.[docs]'
+	@touch $@
+
+## make docs               build the manual, which opens at site/index.html
+docs: docs-tools
+	$(BIN)/mkdocs build --strict
+
+## make notebooks          run the notebooks; ARGS=--save stores their outputs
+notebooks: docs-tools
+	$(BIN)/python notebooks/run.py $(ARGS)
 
 ## make NAME               solve instances/NAME.toml into results/NAME, with a report
 $(INSTANCES): %: install
@@ -107,5 +122,5 @@ help:
 
 ## make clean              remove .venv, caches and builds; results stay
 clean:
-	rm -rf .venv dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv dist site .hypothesis .mypy_cache .pytest_cache .ruff_cache
 	find . -name __pycache__ -type d -prune -exec rm -rf {} +

@@ -5,7 +5,12 @@ from collections.abc import Iterable
 
 
 class MechsolveError(Exception):
-    """The base of every error that mechsolve raises on purpose."""
+    """The base of every error that mechsolve raises on purpose.
+
+    Attributes:
+        cause: What went wrong, and where.
+        remedy: What to do about it. It may be empty.
+    """
 
     exit_status = 2
 

@@ -60,7 +60,8 @@ class Source:
 class Instance:
     """A market with its objective and grid. Make one with `mechsolve.load` or `mechsolve.build`.
 
-    Only `name` is public.
+    Attributes:
+        name: The market's title. No other attribute is public.
     """
 
     name: str

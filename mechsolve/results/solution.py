@@ -26,7 +26,23 @@ TABLES = (*_TYPE_COLUMNS, "sellers", "transaction_prices", "constraints")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Views):
-    """An optimal algorithm with its played equilibrium. Amounts are in the instance's own units."""
+    """An optimal algorithm with its played equilibrium. Amounts are in the instance's own units.
+
+    Attributes:
+        instance: The market that was solved.
+        rule: The algorithm, ready to `recommend`.
+        status: "optimal" if the grid's LP was solved to its gap; otherwise "time_limit", "stalled" or "inaccurate".
+        method: The method that solved it.
+        objective: W, the weighted sum of payoffs that the rule attains.
+        optimum: The bracket on the best algorithm's W in the market as written, with no grid.
+        bound: A W that no rule on this grid can pass.
+        buyer_surplus: The buyer's expected value less her payment.
+        seller_surplus: All sellers' expected profit, net of any commission.
+        platform_revenue: The expected commission.
+        total_surplus: The sum of those three.
+        trade_probability: The chance of a sale.
+        verified: Whether playing the rule showed it to be an equilibrium. No other attribute is public.
+    """
 
     topic = "solution"
 
@@ -49,7 +65,11 @@ class Solution(Views):
     record: Callable[[], dict[str, Any]]
 
     def to_dict(self) -> dict[str, Any]:
-        """The summary, as in summary.json."""
+        """The summary, as in summary.json.
+
+        Returns:
+            A copy of it, which `json.dumps` takes.
+        """
         return copy.deepcopy(self.summary)
 
     def table(self, name: str | None = "types") -> Rows:

@@ -56,7 +56,17 @@ def checks(example: Example) -> list[Check]:
 
 
 def paper(out: str | Path | None = None) -> Paper:
-    """Recompute the results of Ichihashi and Smolin. With `out`, save the table and redraw their four figures."""
+    """Recompute the results of Ichihashi and Smolin.
+
+    Args:
+        out: A folder for the table, and for their four figures redrawn.
+
+    Returns:
+        One of `rows` for each check, with the expected and the computed value. A check that fails raises nothing.
+
+    Raises:
+        InputError: The folder cannot be written.
+    """
     example = Example()
     claims = [row for check in checks(example) for row in rows_of(check)]
     curves = _curves(example)
