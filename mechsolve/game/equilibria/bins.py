@@ -25,6 +25,7 @@ class Bins:
     edges: Floats
     tick: float | None = None
     menu: Floats | None = None
+    narrow: float = 0.0  # a bin no wider holds only its highest price
 
     def __len__(self) -> int:
         return len(self.edges)
@@ -35,6 +36,7 @@ class Bins:
         if self.menu is not None:
             return self.menu
         middle = (self.edges[:-1] + self.edges[1:]) / 2
+        middle = np.where(np.diff(self.edges) <= self.narrow, self.edges[1:], middle)
         return np.floor(middle / self.tick + 0.75) * self.tick if self.tick else middle
 
     def holding(self, prices: Floats) -> Ints:
@@ -62,16 +64,17 @@ class Bins:
         passed = np.interp(onto.edges, self.edges, np.append(0, np.cumsum(masses[:-1])))
         return np.append(np.diff(passed), masses[-1])
 
-    def strategy(self, bidder: Bidder, masses: Floats, follows: Floats, narrow: float = 0.0) -> Strategy:
+    def strategy(self, bidder: Bidder, masses: Floats, follows: Floats, spreading: bool = True) -> Strategy:
         """These masses as a strategy. Whoever is in the last bin posts her cost, or the last edge if that is more.
 
-        In a bin no wider than `narrow`, all post its highest price.
+        Unless `spreading`, all in a bin post the price that stands for it.
         """
         low, high, spread = self.edges[:-1], self.edges[1:], masses[:-1]
-        low = np.where(high - low <= narrow, high, low) if not self.tick else low
-        if self.menu is not None:
-            low = high = self.menu
-        elif self.tick:
+        if self.menu is not None or not spreading:
+            low = high = self.prices
+        elif not self.tick:
+            low = np.where(high - low <= self.narrow, high, low)
+        else:
             counts = np.rint(np.diff(self.edges) / self.tick).astype(int) * (spread > 0)
             limits.require_at_most(int(counts.sum()), limits.TICKS, "prices in use", "Use a larger tick, or none.")
             steps = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -112,7 +115,9 @@ def first_bins(market: Market, bidder: Bidder, count: int) -> Bins:
     even = market.lattice(start, top, count)
     usual = usual[np.abs(usual[:, None] - even).min(axis=1) > (top - start) / count**2]
     edges = np.concatenate([even, usual, cliffs, cliffs - (tick or narrow), atoms, atoms + narrow])
-    return Bins(np.array([start, top]), tick).with_edges(edges, narrow / 2)
+    return Bins(np.array([start, top]), tick, None, 1.1 * narrow * (len(market.sellers) == 1 and not tick)).with_edges(
+        edges, narrow / 2
+    )
 
 
 def narrowest(market: Market) -> float:
@@ -128,7 +133,7 @@ def _reach(market: Market, bidder: Bidder) -> tuple[float, Floats]:
     atoms = atoms if len(atoms) <= (1_000 if alone else _FEW) else np.empty(0)
     # A price that the buyer refuses may still keep a rival from being recommended.
     blocking = top if alone else max(top, min(bidder.costs.highest, top + market.scale))
-    cliffs = np.array([market.mean_value(bidder)])
+    cliffs = market.mean_value(bidder) - np.array([0] if market.grid.regime.gatekeeping else [0, narrowest(market)])
     if (menu := policy.menu(j, 0)) is not None:
         return top, np.concatenate([cliffs, atoms, menu])
     if not market.grid.regime.gatekeeping:

@@ -12,6 +12,7 @@ from mechsolve.game.equilibria.demand.choice import method_for
 from mechsolve.game.equilibria.market import Market
 from mechsolve.game.equilibria.one_good import identical, one_good
 from mechsolve.game.equilibria.polish import polished
+from mechsolve.game.equilibria.reductions import reduced
 from mechsolve.game.equilibria.search import Search
 from mechsolve.game.equilibria.shooting import shot
 from mechsolve.rule.strategies import Strategies
@@ -43,10 +44,13 @@ def find(market: Market, deadline: float = math.inf, saved: Strategies | None = 
         others: Whether to start from low and from high prices too.
     """
     auditor, built = Auditor(market), None
-    if (good := one_good(market)) and (strategies := identical(market, good) or shot(market, good, deadline)):
+    strategies, start = reduced(market, lambda part: find(part, deadline).verdict.strategies), "smaller games"
+    if strategies is None and (good := one_good(market)):
+        strategies, start = identical(market, good) or shot(market, good, deadline), "first-order conditions"
+    if strategies is not None:
         built = auditor.audit(strategies)
-        if built.verified:
-            return Found(market, built, "first-order conditions", False, {})
+        if built.verified or time.monotonic() > deadline:
+            return Found(market, built, start, not built.verified, {})
     search = Search(market, method_for(market), deadline)
     if saved is not None:
         search.start_from(saved)

@@ -55,6 +55,7 @@ class Market:
     high: tuple[Floats, ...]
     bidders: tuple[Bidder, ...]
     bidder_of: tuple[Ints, ...]  # by seller and signal
+    ample: float = 0.0  # where this is part of a larger market, a regret that is small enough for that
 
     @property
     def sellers(self) -> tuple[SellerGrid, ...]:

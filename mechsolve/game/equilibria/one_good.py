@@ -32,7 +32,7 @@ def one_good(market: Market) -> Good | None:
     if (
         market.policy != Ranking()
         or market.tick
-        or market.instance.segmented
+        or any(own.shape[0] > 1 for own in sellers)
         or len(sellers) < 2
         or not market.grid.joint
     ):
@@ -50,7 +50,7 @@ def identical(market: Market, good: Good) -> list[Strategy] | None:
         return None
     curve, rivals, tie, top = market.bidders[0].costs, len(market.sellers) - 1, market.tie, float(good.high[-1])
     even = np.linspace(0, 1, _RANKS + 1)
-    fine = np.union1d(even, 1 - even ** (1 / rivals))
+    fine = np.unique(np.concatenate([even, 1 - even ** (1 / rivals), curve.at_most(np.array([top]))]))
     fine = fine[np.abs(fine - curve.ranks[np.searchsorted((curve.ranks[:-1] + curve.ranks[1:]) / 2, fine)]) > 1e-6]
     ranks = np.union1d(curve.ranks, fine)
     ends = np.column_stack([ranks[:-1], ranks[1:]])
@@ -61,7 +61,7 @@ def identical(market: Market, good: Good) -> list[Strategy] | None:
     prices, dearer = costs.copy(), costs[-1, 1]
     for k in range(len(costs) - 1, -1, -1):
         (cheap, dear), price = costs[k], max(dearer, costs[k, 1])
-        if cheap >= top:
+        if cheap >= top - tie:
             continue
         stop = int(np.searchsorted(lattice, price, side="right"))
         sales = float(np.interp(price, lattice, willing)) * (price <= top + tie)

@@ -7,7 +7,7 @@ import numpy as np
 from mechsolve.core import limits, tolerances
 from mechsolve.core.arrays import Floats, sum_by
 from mechsolve.game.equilibria.audit.verdict import Verdict
-from mechsolve.game.equilibria.bins import first_bins, narrowest
+from mechsolve.game.equilibria.bins import first_bins
 from mechsolve.game.equilibria.demand.base import Demand, Linear
 from mechsolve.game.equilibria.demand.choice import Method
 from mechsolve.game.equilibria.market import Market
@@ -92,8 +92,9 @@ class Search:
 
     def strategies(self) -> list[Strategy]:
         parts = zip(self.bins, self.market.bidders, self.masses, self._follows, strict=True)
-        narrow = 1.1 * narrowest(self.market) * self._alone  # with rivals, one price would be a tie
-        return [bins.strategy(bidder, masses, follows, narrow) for bins, bidder, masses, follows in parts]
+        # A lone seller needs no spread to avoid ties, and it might take her past where the buyer turns.
+        spreading = not self._alone or (not self._demand.refusable and self.market.grid.regime.gatekeeping)
+        return [bins.strategy(bidder, masses, follows, spreading) for bins, bidder, masses, follows in parts]
 
     def estimates(self) -> Floats:
         """Unaudited: the buyer's surplus (0 unless she might refuse), sellers' margins, and revenue."""

@@ -37,7 +37,9 @@ class Game:
         for prices, own in zip(self.prices, bins, strict=True):
             if own.menu is not None:
                 prices[-1] = prices[-2] + 1e-3
-        sales = self.sales(near, 0)[0]
+        sales, _, follows = self.sales(near, 0)
+        # At prices that the buyer refuses nothing else decides, yet they can keep a rival from being recommended.
+        self._refused = [np.logical_and.accumulate(follows[b][-2::-1] < 0.01)[::-1] for b in self.blocks]
         self._drag = [
             self._dragging(own, near[b], sales[b], viscosity) for own, b in zip(bins, self.blocks, strict=True)
         ]
@@ -73,7 +75,8 @@ class Game:
         sales, slopes, _ = self.sales(masses, mu, derivatives)
         worth, pull = np.empty(len(masses)), min(mu**0.75, 1e-2)
         jacobian = np.empty((len(masses), len(masses) * derivatives))
-        for block, bidder, prices, drag in zip(self.blocks, self.market.bidders, self.prices, self._drag, strict=True):
+        parts = zip(self.blocks, self.market.bidders, self.prices, self._drag, self._refused, strict=True)
+        for block, bidder, prices, drag, refused in parts:
             # A price that sells less than a higher one is as good as unusable, and is treated as selling the same.
             own = sales[block]
             leads = own >= np.maximum.accumulate(own[::-1])[::-1]
@@ -84,10 +87,11 @@ class Game:
             )
             costs, rises = self._units(costs), rises / self.market.unit
             # A slight pull towards her cost settles those who sell nothing, and keeps them from pricing below it.
-            drawn = own - pull * prices
+            pulls = np.where(refused, 0.1, pull) * np.diff(prices)
+            drawn = own - np.append(0, np.cumsum(pulls))
             below, steps = np.append(costs[0], costs), np.append(np.diff(costs, prepend=costs[0]), 0)
-            worth[block] = prices * own - pull * prices**2 / 2 - below * drawn - drag @ masses[block]
-            worth[block][1:] += np.cumsum(steps * drawn)[:-1]
+            worth[block] = prices * own - below * drawn - drag @ masses[block]
+            worth[block][1:] += np.cumsum((steps * drawn)[:-1] - pulls * (prices[:-1] + prices[1:]) / 2)
             if not derivatives:
                 continue
             changes = slopes[block][best]

@@ -69,6 +69,7 @@ class _Inquiry:
 
     def __init__(self, market: Market, bidder: Bidder, strategy: Strategy, curve: Curve, tolerance: float) -> None:
         self._strategy, self._curve, self._slack = strategy, curve, _INDIFFERENCE * tolerance
+        self._defiance = tolerances.DEFIANCE * market.scale
         self._mean = None if market.grid.regime.gatekeeping else market.mean_value(bidder)
         self.prices, self.found = np.empty(0), np.empty((6, 0))
 
@@ -82,7 +83,7 @@ class _Inquiry:
         sold, surplus, regret = shown * follows, gain * follows, np.maximum(gain, 0) - gain * follows
         if self._mean is not None:
             unadvised = self._mean - prices - gain
-            defies = unadvised > self._slack * (1 - shown) + tolerances.NOISE * self._slack
+            defies = unadvised > self._defiance
             sold, surplus = sold + (1 - shown) * defies, surplus + unadvised * defies
             regret = regret + np.maximum(unadvised, 0) * ~defies
         order = np.argsort(np.append(self.prices, prices), kind="stable")

@@ -106,7 +106,7 @@ class Auditor:
                 by_seller[:, 0].sum() * (1 + tolerances.SAME_SCORE), 1
             )
             total = float(surplus.sum() + kept * margin.sum() + (1 - kept) * revenue.sum())
-            self._tolerance = tolerance_of(market.scale, total)
+            self._tolerance = max(tolerance_of(market.scale, total), market.ample)
             if not thorough or self._tolerance > 0.95 * aimed:
                 break
         return Verdict(

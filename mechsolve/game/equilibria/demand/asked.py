@@ -37,7 +37,7 @@ class EnumeratedDemand(Demand):
             bidders = [int(own[signal]) for own, signal in zip(market.bidder_of, signals, strict=True)]
             own, sizes = cases[labels == label], [len(bins[k]) for k in bidders]
             entries = zip(bidders, product_rows(sizes), strict=True)
-            prices = np.column_stack([bins[k].drawn(entry, np.full(len(entry), 0.5)) for k, entry in entries])
+            prices = np.column_stack([np.append(bins[k].prices, bins[k].edges[-1])[entry] for k, entry in entries])
             table = np.zeros((2, len(prices), len(sizes)))
             for rows in _chunks(len(own), len(prices)):
                 part = own[rows]

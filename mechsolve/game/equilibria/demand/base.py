@@ -35,6 +35,7 @@ class Demand(ABC):
         self.market, self.bins = market, bins
         self.starts = np.cumsum([0, *map(len, bins)])
         self.refusable = not (isinstance(market.policy, Ranking) and market.policy.always_pays)
+        self.refusable |= not market.grid.regime.gatekeeping
 
     @abstractmethod
     def of_bidder(self, index: int, masses: list[Floats], slopes: Floats) -> Floats:

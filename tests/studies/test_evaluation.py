@@ -1,0 +1,174 @@
+"""Any rule in any market: `evaluate`, against known equilibria and against simulation."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import mechsolve
+from mechsolve.studies.given import equilibrium_of, given_rule
+from tests.markets import UNIFORM, random_market, uniform_between, uniform_market
+
+
+def played(instance, rule, tick=None, others=False):
+    found = equilibrium_of(instance, given_rule(rule, instance).rule, tick, 120, others)
+    assert found["equilibrium"]["verified"]
+    return found
+
+
+def surpluses(found):
+    return found["buyer_surplus"], found["seller_surplus"]
+
+
+def myopic(values, prices):
+    net = values - prices
+    return (net == net.max(axis=1, keepdims=True)) & (net >= 0)
+
+
+def simulated(instance, rule, found, count=200_000):
+    """BS and SS from draws of the market itself, the reported prices and `recommend`, where the buyer obeys."""
+    random = np.random.default_rng(0)
+    values = instance.values.sample(random, count)
+    costs, prices = np.empty((2, *values.shape))
+    for j, own in enumerate(found["sellers"]):
+        ranks = random.random(count)
+        costs[:, j], prices[:, j] = (np.interp(ranks, own["ranks"], own[key]) for key in ("costs", "prices"))
+    shares = rule.recommend(values, prices)
+    return ((values - prices) * shares).sum() / count, ((prices - costs) * shares).sum() / count
+
+
+@pytest.mark.parametrize(
+    ("count", "rule", "expected"),
+    [
+        (1, "linear:price_weight=4,reserve=-1", (1 / 12, 1 / 24)),
+        (2, "linear:price_weight=4,reserve=-1", (0.153874, 0.073357)),
+        (2, "myopic", (0.084551, 0.146640)),
+        (2, "cheapest", (1 / 24, 1 / 6)),
+        (1, myopic, (1 / 24, 1 / 12)),
+    ],
+)
+def test_known_equilibria(count, rule, expected):
+    found = played(uniform_market(count), rule)
+    assert surpluses(found) == approx(expected, abs=5e-5)
+    assert not found["equilibrium"]["mixed"]
+    assert found["refusal_probability"] == approx(0.25 * (rule == "cheapest"), abs=1e-3)
+
+
+def test_a_cap_bunches_prices():
+    # Costs up to 0.2 post (1 + c)/2, and those up to 0.6 post the cap.
+    expected = (0.5**3 - 0.4**3) / 3 + 0.4 * 0.4**2 / 2
+    assert played(uniform_market(), "myopic,cap=0.6")["buyer_surplus"] == approx(expected, abs=1e-5)
+
+
+def test_the_logit_rule_agrees_with_simulation():
+    instance = mechsolve.build([{"cost": uniform_between(0, 0.3), "value": uniform_between(0.8, 1.2), "count": 2}])
+    found, rule = played(instance, "logit:scale=0.1"), given_rule("logit:scale=0.1", instance).rule
+    assert surpluses(found) == approx(simulated(instance, rule, found), abs=2e-3)
+
+
+def test_whole_cents_leave_a_cent_of_profit_and_a_second_equilibrium():
+    instance = mechsolve.build([{"cost": 0.2, "count": 2}], values={"common": 1})
+    found = played(instance, "myopic", tick=0.01, others=True)
+    profits = {round(own["seller_surplus"], 6) for own in (found, *found["equilibrium"]["others"])}
+    assert len(profits) > 1
+    assert profits <= {0, 0.01, 0.02}
+
+
+def test_ticks_confine_mixed_prices():
+    found = played(mechsolve.build([{"cost": {"points": [2, 6]}, "count": 2}], values={"common": 10}), "myopic", 0.05)
+    steps = np.array(found["sellers"][0]["prices"]) / 0.05
+    assert steps == approx(np.rint(steps), abs=1e-9)
+    assert surpluses(found) == approx((5, 2), abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_saved_rule_earns_its_own_payoffs_and_no_rule_beats_the_ceiling(seed):
+    instance = random_market(seed, continuous=seed % 2, signals=seed % 3 == 0)
+    solution = mechsolve.solve(instance)
+    result = mechsolve.evaluate(instance, solution.rule)
+    assert result.equilibrium["verified"]
+    assert surpluses(result) == approx((solution.buyer_surplus, solution.seller_surplus), abs=1e-9)
+    other = played(instance, "linear:price_weight=2,reserve=-2")
+    assert max(result.objective, other["objective"] - other["equilibrium"]["tolerance"]) <= result.optimum["upper"] + 1e-9
+
+
+@pytest.mark.parametrize(("method", "objective"), [("decomposed", "alpha"), ("full", "alpha"), ("decomposed", "lambda")])
+def test_a_rule_fitted_to_a_table_carries_over_to_new_buyers(method, objective):
+    def market(seed, top):
+        rows = np.random.default_rng(seed).uniform(0.5, 1.5, (30, 2))
+        sellers = [{"cost": uniform_between(0, top)}, {"cost": uniform_between(0.1, top)}]
+        return mechsolve.build(sellers, values={"rows": rows + (objective == "lambda") * seed}, objective={objective: 1}, grid={"costs": 6})
+
+    rule, fresh = mechsolve.solve(market(0, 1), method).rule, market(1, 1.1)
+    found = played(fresh, rule)
+    assert found["refusal_probability"] == approx(0, abs=1e-6)
+    assert surpluses(found) == approx(simulated(fresh, rule, found), abs=6e-3)
+    assert 0 < found["objective"] < mechsolve.solve(fresh).optimum.upper
+
+
+def test_a_saved_rule_under_higher_costs_agrees_with_simulation():
+    rule = mechsolve.solve(uniform_market(2, 20)).rule
+    dearer = mechsolve.build([{"cost": uniform_between(0, 1.1), "value": UNIFORM, "count": 2}])
+    found = played(dearer, rule)
+    assert surpluses(found) == approx(simulated(dearer, rule, found), abs=1.5e-3)
+
+
+@pytest.mark.parametrize("method", ["full", "decomposed"])
+def test_sellers_are_matched_by_name(method):
+    sellers = [{"name": "a", "cost": {"points": [1, 3]}, "value": {"points": [2, 6]}}, {"name": "b", "cost": {"points": [0, 2, 4]}, "value": 5}]
+    solution = mechsolve.solve(mechsolve.build(sellers), method)
+    assert played(mechsolve.build(sellers[::-1]), solution)["objective"] == approx(solution.objective)
+    with pytest.raises(mechsolve.InputError, match="is for a, b"):
+        mechsolve.evaluate(uniform_market(2), solution.rule)
+
+
+def test_without_the_gate_she_buys_against_the_advice():
+    # Told never to buy, she still buys at any price under her mean value.
+    instance = mechsolve.build([{"cost": 0.1, "value": UNIFORM}], gatekeeping=False)
+    assert surpluses(played(instance, "linear:price_weight=1,reserve=5")) == approx((0, 0.4), abs=1e-5)
+    solution = mechsolve.solve(instance)
+    assert played(instance, solution)["objective"] == approx(solution.objective)
+
+
+def test_sellers_who_know_their_values_pay_as_a_second_price_auction():
+    instance = mechsolve.build([{"cost": 0, "value": {"points": [1, 2, 4]}, "signal": "value", "count": 2}])
+    assert played(instance, "myopic")["buyer_surplus"] == approx(np.minimum.outer([1, 2, 4], [1, 2, 4]).mean(), abs=1e-3)
+    shared = mechsolve.build([{"cost": UNIFORM, "signal": "value", "count": 2}], values={"common": {"points": [0.5, 1]}})
+    assert played(shared, "myopic")["buyer_surplus"] == approx((0.5**3 + 1) / 6, abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        (lambda values, prices: values[:, 0], "returned shape"),
+        (lambda values, prices: np.ones(values.shape), "may sum to at most 1"),
+        (lambda values, prices: -values, "probabilities"),
+        (lambda values, prices: values * np.nan, "nan"),
+        (lambda values, prices: None, "not numbers"),
+        (lambda values: values, "raised TypeError"),
+        ("myopc", "Did you mean 'myopic'"),
+        ("linear:weight=2", "price_weight"),
+        ("linear:reserve=high", "not a finite number"),
+        ("linear:price_weight=-1", "negative"),
+        ("logit", "positive scale"),
+        (3, "is not a rule"),
+    ],
+)
+def test_a_bad_rule_is_refused_by_cause(rule, words):
+    with pytest.raises(mechsolve.InputError, match=words):
+        mechsolve.evaluate(uniform_market(2), rule)
+
+
+def test_the_command(cli):
+    result = cli("evaluate", "uniform", "--rule", "myopic", "--tick", 0.01, "--json").json
+    assert result["rule"] == {"name": "myopic", "parameters": {}, "tuned": []}
+    assert result["loss"]["lower"] - 1e-4 <= 1 / 24 <= result["loss"]["upper"] + 1e-4
+    assert Path("results/uniform/evaluation.png").exists()
+    assert cli("evaluate", "uniform", "--rule", "myopic", "--tick", 0).status == 2
+
+
+def test_prices_that_are_no_equilibrium_get_no_loss_and_no_table():
+    result = mechsolve.evaluate(mechsolve.load("auction"), "myopic", time_limit=0)
+    assert (result.equilibrium["verified"], result.equilibrium["timed_out"], result.loss) == (False, True, None)
+    assert "buyer surplus" not in str(result)
