@@ -22,7 +22,9 @@ from tests.markets import UNIFORM, common_market, uniform_market
 def audit(market, *ranges):
     """Each bidder spreads her prices evenly over a range."""
     pairs = zip(market.bidders, ranges * len(market.bidders), strict=False)
-    return Auditor(market).audit([Strategy.matching(own.costs, *np.array([*ends, 1.0])[:, None]) for own, ends in pairs])
+    return Auditor(market).audit(
+        [Strategy.matching(own.costs, *np.array([*ends, 1.0])[:, None]) for own, ends in pairs]
+    )
 
 
 @pytest.mark.parametrize(
@@ -53,7 +55,9 @@ def test_it_tells_the_right_mixture_from_a_near_one():
 
 
 def test_the_buyer_refuses_whatever_the_strategy_says():
-    verdict = audit(pricing_market(mechsolve.build([{"cost": 0, "value": UNIFORM}]), Ranking(1, -np.inf, 0)), (0.6, 0.6))
+    verdict = audit(
+        pricing_market(mechsolve.build([{"cost": 0, "value": UNIFORM}]), Ranking(1, -np.inf, 0)), (0.6, 0.6)
+    )
     assert (verdict.refusal_probability, verdict.spending, verdict.seller_regret) == approx((1, 0, 0.5), abs=1e-4)
 
 

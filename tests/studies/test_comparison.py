@@ -18,7 +18,11 @@ def test_a_tuned_ranking_nearly_attains_the_optimum_and_can_be_served(cli):
     assert rows["linear"]["buyer_surplus"] == approx(0.154165, abs=5e-5)
     assert rows["linear"]["parameters"] == approx({"price_weight": 3.81, "reserve": -0.91}, rel=0.02)
     rule = mechsolve.load_rule("results/duopoly/linear")
-    assert rule.recommend([[0.9, 0.7], [0.5, 0.5], [0.5, 0.5]], [[0.4, 0.3], [0.4, 0.4], [0.3, 0.3]]).tolist() == [[0, 1], [0, 0], [0.5, 0.5]]
+    assert rule.recommend([[0.9, 0.7], [0.5, 0.5], [0.5, 0.5]], [[0.4, 0.3], [0.4, 0.4], [0.3, 0.3]]).tolist() == [
+        [0, 1],
+        [0, 0],
+        [0.5, 0.5],
+    ]
 
 
 def test_one_parameter_is_tuned_alone():

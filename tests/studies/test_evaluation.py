@@ -90,15 +90,21 @@ def test_a_saved_rule_earns_its_own_payoffs_and_no_rule_beats_the_ceiling(seed):
     assert result.equilibrium["verified"]
     assert surpluses(result) == approx((solution.buyer_surplus, solution.seller_surplus), abs=1e-9)
     other = played(instance, "linear:price_weight=2,reserve=-2")
-    assert max(result.objective, other["objective"] - other["equilibrium"]["tolerance"]) <= result.optimum["upper"] + 1e-9
+    assert (
+        max(result.objective, other["objective"] - other["equilibrium"]["tolerance"]) <= result.optimum["upper"] + 1e-9
+    )
 
 
-@pytest.mark.parametrize(("method", "objective"), [("decomposed", "alpha"), ("full", "alpha"), ("decomposed", "lambda")])
+@pytest.mark.parametrize(
+    ("method", "objective"), [("decomposed", "alpha"), ("full", "alpha"), ("decomposed", "lambda")]
+)
 def test_a_rule_fitted_to_a_table_carries_over_to_new_buyers(method, objective):
     def market(seed, top):
         rows = np.random.default_rng(seed).uniform(0.5, 1.5, (30, 2))
         sellers = [{"cost": uniform_between(0, top)}, {"cost": uniform_between(0.1, top)}]
-        return mechsolve.build(sellers, values={"rows": rows + (objective == "lambda") * seed}, objective={objective: 1}, grid={"costs": 6})
+        return mechsolve.build(
+            sellers, values={"rows": rows + (objective == "lambda") * seed}, objective={objective: 1}, grid={"costs": 6}
+        )
 
     rule, fresh = mechsolve.solve(market(0, 1), method).rule, market(1, 1.1)
     found = played(fresh, rule)
@@ -116,7 +122,10 @@ def test_a_saved_rule_under_higher_costs_agrees_with_simulation():
 
 @pytest.mark.parametrize("method", ["full", "decomposed"])
 def test_sellers_are_matched_by_name(method):
-    sellers = [{"name": "a", "cost": {"points": [1, 3]}, "value": {"points": [2, 6]}}, {"name": "b", "cost": {"points": [0, 2, 4]}, "value": 5}]
+    sellers = [
+        {"name": "a", "cost": {"points": [1, 3]}, "value": {"points": [2, 6]}},
+        {"name": "b", "cost": {"points": [0, 2, 4]}, "value": 5},
+    ]
     solution = mechsolve.solve(mechsolve.build(sellers), method)
     assert played(mechsolve.build(sellers[::-1]), solution)["objective"] == approx(solution.objective)
     with pytest.raises(mechsolve.InputError, match="is for a, b"):
@@ -133,8 +142,12 @@ def test_without_the_gate_she_buys_against_the_advice():
 
 def test_sellers_who_know_their_values_pay_as_a_second_price_auction():
     instance = mechsolve.build([{"cost": 0, "value": {"points": [1, 2, 4]}, "signal": "value", "count": 2}])
-    assert played(instance, "myopic")["buyer_surplus"] == approx(np.minimum.outer([1, 2, 4], [1, 2, 4]).mean(), abs=1e-3)
-    shared = mechsolve.build([{"cost": UNIFORM, "signal": "value", "count": 2}], values={"common": {"points": [0.5, 1]}})
+    assert played(instance, "myopic")["buyer_surplus"] == approx(
+        np.minimum.outer([1, 2, 4], [1, 2, 4]).mean(), abs=1e-3
+    )
+    shared = mechsolve.build(
+        [{"cost": UNIFORM, "signal": "value", "count": 2}], values={"common": {"points": [0.5, 1]}}
+    )
     assert played(shared, "myopic")["buyer_surplus"] == approx((0.5**3 + 1) / 6, abs=5e-5)
 
 

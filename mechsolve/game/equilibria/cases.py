@@ -11,6 +11,7 @@ from mechsolve.game.equilibria.market import Market
 from mechsolve.rule.listing import MenuPolicy
 
 _ENUMERATED = 12_000_000  # cases × profiles of prices
+NOISY_CASES = 10_000  # a sample this large is of a rule that answers in steps
 _FIRST_ASKED, _AT_ONCE = 8, 60_000
 
 
@@ -123,6 +124,24 @@ def summed_answers(market: Market, cases: Cases, posted: Floats, j: int, prices:
             left, right = between != before, between != after
             rows, low, high, before, after = (np.append(a[left], b[right]) for a, b in halves)
     return np.cumsum(changes, axis=1)
+
+
+def steadied(prices: Floats, sums: Floats, lattice: Floats, count: int) -> Floats:
+    """Sums (K, prices) over `count` sampled cases, without their noise. The prices include the even `lattice`.
+
+    A parabola is fitted around each price, and used wherever it stays within the sampling error of the first row.
+    So true cliffs and kinks are left as they are.
+    """
+    half = len(lattice) // 20
+    offsets = np.arange(-half, half + 1)
+    kernel = np.linalg.pinv(np.vander(offsets / half, 3))[-1]
+    raw = sums[:, np.searchsorted(prices, lattice)]
+    fitted = np.array([np.convolve(own, kernel, "valid") for own in raw])
+    strays = np.abs(fitted[0] - raw[0, half:-half]) > 1.5 * count ** (-2 / 3)
+    trusted = (np.convolve(strays, np.ones(len(offsets)), "same") == 0) & (raw[0, 2 * half :] > 0)
+    inner = lattice[half:-half]
+    usable = np.interp(prices, inner, trusted, left=0, right=0) == 1
+    return np.where(usable, [np.interp(prices, inner, own) for own in fitted], sums)
 
 
 def is_gradual(market: Market) -> bool:

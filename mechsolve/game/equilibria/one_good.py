@@ -60,7 +60,7 @@ def identical(market: Market, good: Good) -> list[Strategy] | None:
     willing = good.willing(lattice - tie)
     prices, dearer = costs.copy(), costs[-1, 1]
     for k in range(len(costs) - 1, -1, -1):
-        (cheap, dear), price = costs[k], max(dearer, costs[k, 1])
+        (cheap, dear), price = costs[k], min(max(dearer, costs[k, 1]), top)
         if cheap >= top - tie:
             continue
         stop = int(np.searchsorted(lattice, price, side="right"))

@@ -57,7 +57,8 @@ def _signal_by_signal(market: Market, solve: Solve) -> list[Strategy]:
             low=tuple(own[rows] for own in market.low),
             high=tuple(own[rows] for own in market.high),
             bidders=tuple(replace(bidder, chance=1.0) for bidder in firsts),
-            bidder_of=tuple(np.array([k]) for k in number), ample=0.4 * tolerances.FOUND_REGRET * market.unit,
+            bidder_of=tuple(np.array([k]) for k in number),
+            ample=0.4 * tolerances.FOUND_REGRET * market.unit,
         )
         found |= {(bidder.seller, signal): own for bidder, own in zip(firsts, solve(part), strict=True)}
     return [found[bidder.seller, bidder.signal] for bidder in market.bidders]

@@ -5,7 +5,7 @@ import numpy as np
 from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats, label_rows, product_rows, sum_by
 from mechsolve.game.equilibria.audit.base import Curve
-from mechsolve.game.equilibria.cases import Cases, is_gradual, summed_answers
+from mechsolve.game.equilibria.cases import NOISY_CASES, Cases, is_gradual, steadied, summed_answers
 from mechsolve.game.equilibria.market import Market
 from mechsolve.game.equilibria.strategy import Strategy
 
@@ -36,11 +36,14 @@ class AskedCurve(Curve):
         curve = cls(market, bidder.seller, cases, cases.weight, posted)
         if len(cases) > 1_000 and not market.tick:
             own, cliffs = strategies[index], curve.cliffs()
-            lattice = market.lattice(span[0], span[1], 400 if is_gradual(market) else 8_000)
+            lattice = market.lattice(span[0], span[1], 400 if is_gradual(market) else 4_000)
             bunched = own.prices[(own.prices[:, 1] - own.prices[:, 0] < 1e-4 * market.unit) & (own.mass > 1e-3)].ravel()
             prices = np.concatenate([lattice, cliffs, cliffs + 4 * market.tie, bunched[:: len(bunched) // 100 + 1]])
             prices = np.unique(np.clip(prices, *span))
-            curve._known, curve.affordable = (prices, curve.at(prices)), 20_000
+            found = curve.at(prices)
+            if len(cases) > NOISY_CASES and len(market.sellers) > 1 and market.menu(bidder) is None:
+                found = steadied(prices, found, lattice, len(cases))
+            curve._known, curve.affordable = (prices, found), 20_000
         return curve
 
     @classmethod

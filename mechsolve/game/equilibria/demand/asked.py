@@ -7,7 +7,7 @@ import numpy as np
 from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats, Ints, label_rows, product_rows
 from mechsolve.game.equilibria.bins import Bins
-from mechsolve.game.equilibria.cases import Cases, summed_answers
+from mechsolve.game.equilibria.cases import NOISY_CASES, Cases, steadied, summed_answers
 from mechsolve.game.equilibria.demand.base import Demand
 from mechsolve.game.equilibria.market import Market
 
@@ -89,16 +89,17 @@ class SampledDemand(Demand):
         bidder, own = self.market.bidders[index], self.bins[index].prices
         j = bidder.seller
         cases = self._cases.of_bidder(j, bidder.signal)
-        levels = summed_answers(
-            self.market,
-            cases,
-            self._posted(cases, masses),
-            j,
-            own,
-            np.array([cases.weight, cases.weight * cases.values[:, j]]),
+        market, edges = self.market, self.bins[index].edges
+        weights = np.array([cases.weight, cases.weight * (cases.values[:, j] - market.floor)])
+        noisy = (
+            len(cases) > NOISY_CASES and len(market.sellers) > 1 and self.bins[index].menu is None and not market.tick
         )
+        lattice = market.lattice(edges[0], edges[-1], 600 * noisy)
+        prices = np.union1d(own, lattice)
+        levels = summed_answers(market, cases, self._posted(cases, masses), j, prices, weights)
+        levels = (steadied(prices, levels, lattice, len(cases)) if noisy else levels)[:, np.searchsorted(prices, own)]
         levels *= levels[0] > tolerances.SPECK  # what is left when steps up and down cancel
-        levels[1] -= own * levels[0]
+        levels[1] -= (own - market.floor) * levels[0]
         if slopes.size:
             twins = [int(bidders[0]) if k != j else -1 for k, bidders in enumerate(self.market.bidder_of)]
             for first in set(twins) - {-1}:
@@ -106,6 +107,11 @@ class SampledDemand(Demand):
                     effects = self._effects(index, k, signal, masses, len(set(twins)) - 1)
                     slopes[:, :, self.block(first + signal)] += twins.count(first) * effects
         return levels[: len(slopes)]
+
+    def _blurring(self, prices: Floats) -> Floats:
+        """Averages over nearby prices. Where values are spread out, steps in a derivative are only its sample's."""
+        kernel = np.exp(-(((prices[:, None] - prices) / (0.08 * self.market.unit)) ** 2)) * np.gradient(prices)
+        return kernel / kernel.sum(axis=1, keepdims=True)
 
     def _effects(self, index: int, k: int, signal: int, masses: list[Floats], rivals: int) -> Floats:
         """Her sales and the buyer's gain (2, her prices, a rival's bins), were that rival sure to be in each bin."""
@@ -117,7 +123,7 @@ class SampledDemand(Demand):
         cases, pairs = self._few.of_bidder(bidder.seller, bidder.signal), len(own) * len(theirs)
         cases = cases[cases.signals[:, k] == signal]
         chance, room = cases.weight.sum(), _SLOPE_QUERIES // (pairs * rivals * len(self.market.bidder_of[k]))
-        if len(cases) > max(room, 32):
+        if thinned := len(cases) > max(room, 32):
             count = 2 ** int(math.log2(max(room, 32)))
             even = np.searchsorted(np.cumsum(cases.weight), (np.arange(count) + 0.5) / count * chance)
             # The first of a Sobol sequence are even in themselves, and the rows of a table are not.
@@ -132,6 +138,12 @@ class SampledDemand(Demand):
             prices[:, :, bidder.seller] = np.repeat(own, len(theirs))
             prices[:, :, k] = theirs.drawn(entry, part.ranks[:, [k]])
             shares = _answers(self.market, part, prices)[..., bidder.seller]
-            found += np.array([weight[rows], weight[rows] * part.values[:, bidder.seller]]) @ shares
-        shown, worth = found.reshape(2, len(own), -1)
-        return np.array([shown, worth - own[:, None] * shown])[: 1 + self.refusable]
+            found += (
+                np.array([weight[rows], weight[rows] * (part.values[:, bidder.seller] - self.market.floor)]) @ shares
+            )
+        found_by_price = found.reshape(2, len(own), -1)
+        if thinned and self.bins[index].menu is None and not self.market.grid.joint:
+            found_by_price = self._blurring(own) @ found_by_price
+            found_by_price[..., :-1] = found_by_price[..., :-1] @ self._blurring(theirs.prices).T
+        shown, worth = found_by_price
+        return np.array([shown, worth - (own - self.market.floor)[:, None] * shown])[: 1 + self.refusable]

@@ -53,6 +53,6 @@ def method_for(market: Market) -> Method:
         Method(demand_, 400, 1 / 100, 1e-5)
         if alone
         else Method(
-            demand_, 32, 1 / 24, 1e-4 if smooth else 1e-3, 0.0 if smooth else 0.1 if market.grid.joint else 0.005, True
+            demand_, 48, 1 / 24, 1e-4 if smooth else 1e-3, 0.0 if smooth else 0.1 if market.grid.joint else 0.005, True
         )
     )
