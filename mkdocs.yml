@@ -17,6 +17,7 @@ nav:
       - instances.md
       - tables.md
       - commands.md
+      - rules.md
       - studies.md
       - results.md
       - serving.md
