@@ -103,6 +103,7 @@ def _measure(distribution: Distribution, edges: Floats) -> Cells:
 
 def _means(distribution: Distribution, low: Floats, high: Floats, mass: Floats) -> Floats:
     position, doubtful = np.empty(len(mass)), np.ones(len(mass), dtype=bool)
+    allowed = np.full(len(mass), tolerances.CELL_MEAN)
     if len(mass) > _MANY_CELLS:
         # Narrow cells need only the density at a few points. It must reproduce the cell's exact mass.
         points, weights = gauss(4)
@@ -110,12 +111,15 @@ def _means(distribution: Distribution, low: Floats, high: Floats, mass: Floats) 
         total = heights @ weights
         position = heights @ (weights * points) / np.maximum(total, tolerances.TINY)
         doubtful = ~(np.abs(total * (high - low) - mass) <= tolerances.NOISE * mass + tolerances.QUADRATURE_FLOOR)
+        allowed += np.minimum(tolerances.QUADRATURE_FLOOR / mass, tolerances.MASS_CHECK)
     if doubtful.any():
-        position[doubtful] = _mean_position(distribution, low[doubtful], high[doubtful], mass[doubtful])
+        position[doubtful] = _mean_position(
+            distribution, low[doubtful], high[doubtful], mass[doubtful], allowed[doubtful]
+        )
     return low + np.clip(position, tolerances.CELL_MARGIN, 1 - tolerances.CELL_MARGIN) * (high - low)
 
 
-def _mean_position(distribution: Distribution, low: Floats, high: Floats, mass: Floats) -> Floats:
+def _mean_position(distribution: Distribution, low: Floats, high: Floats, mass: Floats, allowed: Floats) -> Floats:
     """∫₀¹ P(X > low + t·width | cell) dt for all cells at once, halving where two rules disagree.
 
     Written out because importing scipy.integrate takes longer than a typical solve.
@@ -133,7 +137,7 @@ def _mean_position(distribution: Distribution, low: Floats, high: Floats, mass: 
         length /= 2
         left, right = rule(cell, start, length), rule(cell, start + length, length)
         # Past this many pieces, what is being refined is the rounding noise of the distribution function.
-        unsettled = (np.abs(left + right - whole) > tolerances.CELL_MEAN) & (len(cell) < 4 * len(mass) + 500)
+        unsettled = (np.abs(left + right - whole) > allowed[cell]) & (len(cell) < 4 * len(mass) + 500)
         position += sum_by(cell[~unsettled], (left + right)[~unsettled], len(mass))
         cell = np.tile(cell[unsettled], 2)
         start = np.append(start[unsettled], start[unsettled] + length)

@@ -58,9 +58,7 @@ def screen(result: Sweep) -> Group:
             verdict(False, f"At {wide} points the bracket on the best algorithm's W is over 1% wide.")
             if wide
             else None,
-            f"At {unsettled} points no pure Bertrand equilibrium was found, so they have no ratio."
-            if unsettled
-            else None,
+            f"At {unsettled} points no Bertrand equilibrium was found, so they have no ratio." if unsettled else None,
         ],
     )
 

@@ -74,6 +74,9 @@ class Stage:
 
     @cached_property
     def upper(self) -> float:
+        objective = self.instance.objective
+        if max(objective.buyer, objective.seller) <= 0 and not objective.on_turnover:
+            return 0.0  # neither side can be made to lose
         if not self.grid.is_finite or self.instance.grid.scheme == "points" or self.grid.resolution:
             return self.ceiling.value
         # The grid is the market.

@@ -50,6 +50,8 @@ def _best_of(weights: Floats, bidders: list[Bidder], fineness: int) -> float:
         return _alone(weights, bidders[0])
     size = sum(len(own.points) * len(own.scores.masses) for own in bidders)
     if bidders[0].masses is None:
+        if slope is not None and (cheapest := _of_one_good(bidders, slope)) is not None:
+            return _alone(weights, cheapest)
         if slope is not None and size > _FEW:
             return _sliding(weights, bidders, slope, fineness)
         return sum(
@@ -87,6 +89,20 @@ def _alone(weights: Floats, bidder: Bidder) -> float:
     # Under a negative slope it is the lower values that score.
     above, moment = (np.where(scores.slopes < 0, own[0] - own[first], own[first]) for own in (above, moment))
     return float(scores.masses @ np.maximum(scores.slopes * moment - scores.charges * above, 0))
+
+
+def _of_one_good(bidders: list[Bidder], slope: float) -> Bidder | None:
+    """If all have the same value, the best score is that value less the lowest charge."""
+    if not all(np.array_equal(own.points, bidders[0].points) for own in bidders):
+        return None
+    charges = np.unique(np.concatenate([own.scores.charges for own in bidders]))
+    none_lower = np.ones(len(charges))
+    for own in bidders:
+        passed = np.cumsum(sum_by(np.searchsorted(charges, own.scores.charges), own.scores.masses, len(charges)))
+        none_lower *= np.maximum(1 - passed, 0) ** own.copies
+    return Bidder(
+        Scores(-np.diff(none_lower, prepend=1.0), np.full(len(charges), slope), charges), bidders[0].points, None, 1
+    )
 
 
 def _of_rows(weights: Floats, bidders: list[Bidder], rows: slice | Ints) -> float:
@@ -225,8 +241,7 @@ def _sliding(weights: Floats, bidders: list[Bidder], slope: float, fineness: int
             part *= (short % 1)[:, None]
             part += curve[start, :length]
             none_above *= part if own.copies == 1 else part**own.copies
-        for column in range(int(depth[0]), length):
-            none_above[: np.searchsorted(depth, column, side="right"), column] = 1
+        none_above[:, depth[0] :][np.arange(depth[0], length) >= depth[:, None]] = 1  # below zero
         return float(step * weights[rows] @ (length - none_above.sum(axis=1)))
 
     order = np.argsort(depths, kind="stable")
