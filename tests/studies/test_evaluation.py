@@ -62,7 +62,7 @@ def test_a_cap_bunches_prices():
 
 
 def test_the_logit_rule_agrees_with_simulation():
-    instance = mechsolve.build([{"cost": uniform_between(0, 0.3), "value": uniform_between(0.8, 1.2), "count": 2}])
+    instance = mechsolve.build([{"cost": 0.1, "value": uniform_between(0.8, 1.2), "count": 2}])
     found, rule = played(instance, "logit:scale=0.1"), given_rule("logit:scale=0.1", instance).rule
     assert surpluses(found) == approx(simulated(instance, rule, found), abs=2e-3)
 

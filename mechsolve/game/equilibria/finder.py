@@ -11,6 +11,7 @@ from mechsolve.game.equilibria.audit.verdict import Auditor, Verdict
 from mechsolve.game.equilibria.demand.choice import method_for
 from mechsolve.game.equilibria.market import Market
 from mechsolve.game.equilibria.one_good import identical, one_good
+from mechsolve.game.equilibria.path import quick_equilibrium
 from mechsolve.game.equilibria.polish import polished
 from mechsolve.game.equilibria.reductions import reduced
 from mechsolve.game.equilibria.search import Search
@@ -63,6 +64,8 @@ def find(market: Market, deadline: float = math.inf, saved: Strategies | None = 
         if time.monotonic() > deadline or (search.method.dear and verdict.verified):
             break
         leaning = Search(market, search.method, deadline, lean)
+        if verdict.verified:
+            leaning.path = quick_equilibrium
         leaning.solve()
         margin = tolerances.OTHER_EQUILIBRIUM * max(
             verdict.buyer_surplus + verdict.seller_surplus, 200 * verdict.tolerance

@@ -160,6 +160,11 @@ def trace(game: Game, point: Point, weights: Floats, enough: float, deadline: fl
     return best
 
 
+def quick_equilibrium(game: Game, masses: Floats, mu: float, enough: float, deadline: float) -> Point:
+    """Wherever long steps lead."""
+    return descend(game, *start_at(game, masses, mu), enough, deadline)
+
+
 def equilibrium(game: Game, masses: Floats, mu: float, enough: float, deadline: float) -> Point:
     """The end of the path from near these masses; or if long steps stall, any point with μ under `enough`."""
     found = []

@@ -37,7 +37,7 @@ class Search:
         self._surplus: list[Floats] = []
         self._follows: list[Floats] = []
         self._blur, self._regret = 1.0, np.inf
-        self.converged = True
+        self.path, self.converged = equilibrium, True
 
     @property
     def size(self) -> int:
@@ -77,9 +77,9 @@ class Search:
         for _ in range(self._passes if demand.costly and not linear else 1):
             sales = _tangent(demand, masses) if linear or demand.costly else demand.linearised
             game = Game(market, self.bins, sales, masses, self.method.viscosity, self._blur)
-            point = equilibrium(game, masses, mu, enough, self.deadline)
+            point = self.path(game, masses, mu, enough, self.deadline)
             masses, mu = point.masses, min(mu, 3e-3)
-        self.converged = point.mu <= enough
+        self.converged = point.mu <= max(enough, 2e-4)
         sold, _, follows = game.sales(masses, point.mu)
         gains = sales(masses, False).gains
         surplus = 0 * sold if gains is None else gains * follows

@@ -10,6 +10,7 @@ import numpy as np
 from mechsolve.core.arrays import Floats
 from mechsolve.game.equilibria.demand.choice import method_for
 from mechsolve.game.equilibria.market import pricing_market
+from mechsolve.game.equilibria.path import quick_equilibrium
 from mechsolve.game.equilibria.search import Search
 from mechsolve.market.instance import Instance
 from mechsolve.market.values.table import Table
@@ -46,8 +47,9 @@ def tuned(
         policy = ranking(point)
         own = replace(market, policy=replace(policy, reserve=-market.tie) if policy.always_pays else policy)
         search = Search(own, method_for(own), deadline)
+        search.path = quick_equilibrium  # among so many rankings, one that is hard to solve can be passed over
         search.solve()
-        for _ in range(rounds):
+        for _ in range(rounds * search.converged):
             search.refine()
             search.solve()
         buyer, margin, revenue = search.estimates()
