@@ -1,5 +1,7 @@
 """The examples in the docs run, and print what the docs show."""
 
+import inspect
+import json
 import os
 import re
 import subprocess
@@ -7,19 +9,27 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer
 
+import mechsolve
+from mechsolve.cli.main import app
 from mechsolve.core import limits
+from mechsolve.files.instance import bundled
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NUMBER = r"\d+(?:\.\d+)?(?:e-\d+)?"
-BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
+SLOW = "<!-- slow -->"  # on the line above a block that only `make accuracy` runs
+BLOCK = re.compile(rf'^({SLOW}\n)?```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
+# A search for a mixed equilibrium, or for a ranking's parameters, is good to about a thousandth.
+SEARCHES = re.compile("mechsolve (evaluate|compare|validate|bertrand)")
+SOLVED, SEARCHED = 1e-5, 1e-3
 
 
-def assert_starts_alike(printed, shown):
+def assert_starts_alike(printed, shown, share=SOLVED):
     """Word for word, and number for number up to the rounding noise of the machine that printed them."""
     expected, found = (re.findall(f"{NUMBER}|[^\\s\\d]+", text) for text in (shown, printed))
-    expected = [pytest.approx(float(t), rel=1e-5, abs=1e-6) if t[0].isdigit() else t for t in expected]
+    expected = [pytest.approx(float(t), rel=share, abs=1e-6) if t[0].isdigit() else t for t in expected]
     assert [float(t) if t[0].isdigit() else t for t in found[: len(expected)]] == expected
 
 
@@ -28,13 +38,13 @@ def test_the_comparison_catches_stale_output():
         assert_starts_alike("buyer surplus 0.0833", "buyer surplus 0.0834")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_and_links(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run_examples(page, folder, monkeypatch, slow):
+    monkeypatch.chdir(folder)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    (tmp_path / "instances").symlink_to(ROOT / "instances")
-    text = page.read_text("utf-8")
-    for language, title, body in BLOCK.findall(text):
+    (folder / "instances").symlink_to(ROOT / "instances")
+    for marked, language, title, body in BLOCK.findall(page.read_text("utf-8")):
+        if marked and not slow:
+            continue
         if title:
             Path(title).write_text(body)
         elif language == "python":
@@ -43,10 +53,26 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
             for step in body.split("$ ")[1:]:
                 command, _, shown = step.partition("\n")
                 printed = subprocess.run(command, shell=True, check=True, capture_output=True, text=True).stdout
-                assert_starts_alike(printed, shown)
-    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((.*?)\)", text)):
+                assert_starts_alike(printed, shown, SEARCHED if SEARCHES.match(command) else SOLVED)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples(page, tmp_path, monkeypatch):
+    run_examples(page, tmp_path, monkeypatch, slow=False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if SLOW in page.read_text("utf-8")], ids=lambda p: p.name)
+def test_examples_with_the_slow_ones(page, tmp_path, monkeypatch):
+    run_examples(page, tmp_path, monkeypatch, slow=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    links = re.findall(r"\]\((?!https://)(.*?)\)", page.read_text("utf-8"))
+    for target, _, anchor in (link.partition("#") for link in links):
         linked = page.parent / target if target else page
-        assert linked.exists()
+        assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
@@ -63,3 +89,62 @@ def test_every_limit_is_documented():
     for name, size in vars(limits).items():
         if name.isupper():
             assert (f"{size // 10**6} MB" if name.endswith("BYTES") else f"{size:,}") in page, name
+
+
+def test_the_catalogue_lists_every_bundled_instance():
+    page = (ROOT / "docs" / "catalogue.md").read_text("utf-8")
+    assert sorted(re.findall(r"^\| \[(\w+)\]\(\.\./instances/\1\.toml\)", page, re.MULTILINE)) == sorted(bundled())
+
+
+def test_the_readme_links_to_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if page.name[0] != "_" and f"(docs/{page.name})" not in readme] == [
+        "index.md"
+    ]
+
+
+def test_the_commands_page_lists_every_command():
+    page = (ROOT / "docs" / "commands.md").read_text("utf-8")
+    commands = typer.main.get_command(app).commands
+    assert len(commands) > 10
+    assert [name for name in commands if not re.search(f"`{name}[ `]", page)] == []
+
+
+def undocumented(function):
+    """The arguments and sections that a docstring lacks."""
+    text = inspect.getdoc(function)
+    arguments = [name for name in inspect.signature(function).parameters if name != "self"]
+    sections = ["Args", "Raises"] * bool(arguments) + ["Returns"] * (not inspect.isclass(function))
+    return [name for name in arguments + sections if not re.search(rf"^[ *]*{name}:", text, re.MULTILINE)]
+
+
+def test_the_docstring_check_catches_what_is_missing():
+    def solve(market, gap):
+        """Solve.
+
+        Args:
+            market: The market.
+        """
+
+    assert undocumented(solve) == ["gap", "Raises", "Returns"]
+
+
+@pytest.mark.parametrize("name", [name for name in mechsolve.__all__ if name != "__version__"])
+def test_the_api_reference_is_complete(name):
+    page, public = (ROOT / "docs" / "api.md").read_text("utf-8"), getattr(mechsolve, name)
+    entry = re.search(rf"^::: mechsolve\.{name}\n(?: +.*\n)*?(?: +members: \[(.*)\]\n)?$", page, re.MULTILINE)
+    assert entry and public.__doc__
+    functions = [getattr(public, member) for member in re.findall(r"\w+", entry[1] or "")]
+    if inspect.isfunction(public) or public is mechsolve.Model:  # the one class that users construct
+        functions.append(public)
+    assert [gaps for gaps in map(undocumented, functions) if gaps] == []
+
+
+@pytest.mark.parametrize("name", ["economist", "engineer"])
+def test_a_notebook_is_saved_with_clean_outputs(name):
+    cells = json.loads((ROOT / "notebooks" / f"{name}.ipynb").read_bytes())["cells"]
+    code = [cell for cell in cells if cell["cell_type"] == "code"]
+    outputs = [output for cell in code for output in cell["outputs"]]
+    assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [output for output in outputs if output["output_type"] == "error" or output.get("name") == "stderr"]
