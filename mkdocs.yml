@@ -53,7 +53,7 @@ plugins:
         python:
           paths: [.]
           options:
-            docstring_section_style: list
+            docstring_options: { returns_multiple_items: false, returns_named_value: false }
             heading_level: 3
             members: false  # a class shows only the members that docs/api.md names
             separate_signature: true

@@ -53,7 +53,7 @@ def solve(
         method: "auto", "full", "decomposed", "tails" or "cvxpy".
         gap: The relative distance from the grid's bound at which a search stops. By default 1e-6, or on cells
             that are being refined, whatever the accuracy needs.
-        time_limit: Seconds for the LPs. After that the best rule so far is returned, with status "time_limit".
+        time_limit: Seconds for the LPs, 600 by default. Then the best rule so far is returned, as "time_limit".
         progress: Called with the relative gap, or the bracket's relative width, as it shrinks.
         accuracy: Refine cells until upper − lower ≤ accuracy·|upper|. It overrides the instance's `grid.accuracy`.
 
