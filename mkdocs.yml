@@ -18,6 +18,7 @@ nav:
       - tables.md
       - commands.md
       - rules.md
+      - rules.md
       - studies.md
       - results.md
       - serving.md

@@ -98,9 +98,8 @@ def test_the_catalogue_lists_every_bundled_instance():
 
 def test_the_readme_links_to_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if page.name[0] != "_" and f"(docs/{page.name})" not in readme] == [
-        "index.md"
-    ]
+    pages = [page.name for page in PAGES[1:] if page.name != "index.md" and not page.name.startswith("_")]
+    assert [name for name in pages if f"(docs/{name})" not in readme] == []
 
 
 def test_the_commands_page_lists_every_command():
