@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mechsolve.core.arrays import Floats, Ints
+from mechsolve.core.arrays import Floats, Ints, gauss
 
 CHUNK = 250_000
 
@@ -98,8 +98,10 @@ def contest(scores: list[Floats], masses: list[Floats], copies: list[int]) -> li
     ranked, mass = flat.ravel()[picks], np.hstack(masses).ravel()[picks]
     owner = np.repeat(np.arange(len(scores)), widths)[order]
 
-    # Each positive score belongs to a run of equal ones, from `start` to `end` in the ranked rows.
-    live = np.flatnonzero(ranked > 0)
+    # A score under all of some entrant's cannot win. Each other positive one belongs to a run of equal scores, from
+    # `start` to `end` in the ranked rows.
+    assured = np.max([own.min(axis=1) for own in scores], axis=0)
+    live = np.flatnonzero((ranked > 0) & (ranked >= assured[:, None]))
     opens = np.ones(ranked.shape, dtype=bool)
     opens[:, 1:] = ranked[:, 1:] != ranked[:, :-1]
     run = np.cumsum(opens.ravel()[live]) - 1
@@ -118,11 +120,9 @@ def contest(scores: list[Floats], masses: list[Floats], copies: list[int]) -> li
     tied = np.flatnonzero(((level > 0) & (rivals > 0)).any(axis=0))
     if len(tied):
         # An even split is a uniform draw u that beats each tied rival with probability u.
-        nodes, weights = np.polynomial.legendre.leggauss(sum(copies) // 2 + 1)
+        nodes, weights = gauss(sum(copies) // 2 + 1)
         below, level, rivals = below[:, tied], level[:, tied], rivals[:, tied]
-        chance[tied] = sum(
-            w / 2 * _product(below + (u + 1) / 2 * level, rivals) for u, w in zip(nodes, weights, strict=True)
-        )
+        chance[tied] = sum(w * _product(below + u * level, rivals) for u, w in zip(nodes, weights, strict=True))
     wins = np.zeros(flat.size)
     wins[picks.ravel()[live]] = chance
     return np.split(wins.reshape(flat.shape), np.cumsum(widths)[:-1], axis=1)

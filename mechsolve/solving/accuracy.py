@@ -29,7 +29,7 @@ class Bracketed:
         """The part of the bracket that finer cells can close."""
         if self.stage.is_relaxed and not self.floor.grid.is_finite:
             return min(self.optimum.width, 3 * Refinement(self.floor).loss * self.stage.instance.objective.size)
-        return 0.0 if self.floor.grid.is_finite else self.optimum.width
+        return 0.0 if self.floor.grid.is_finite else max(self.optimum.width - 2 * self.floor.sampling_error, 0.0)
 
     def is_within(self, accuracy: float) -> bool:
         """Whether finer cells would not help W by this share, nor BS and SS by this or the default share of TS."""
@@ -37,7 +37,8 @@ class Bracketed:
         narrow = replace(found, lower=found.upper - self.width).is_within(
             accuracy, scale * self.stage.instance.objective.size
         )
-        if self.stage.is_relaxed or self.floor.grid.is_finite or self.stage.instance.grid.scheme == "points":
+        stuck = self.stage.is_relaxed or self.floor.grid.is_finite or self.floor.sampling_error > 0
+        if stuck or self.stage.instance.grid.scheme == "points":
             return narrow
         total = sum(self.stage.program.payoffs(self.stage.algorithm.x))
         return narrow and found.splits_within(max(accuracy, 3 * tolerances.REFINED_ACCURACY), total, scale)

@@ -19,8 +19,8 @@ _CAUTION = 1.5  # an estimate of an error is itself in error
 def bracket(stage: Stage, stopping: Stopping) -> tuple[Bracket, Stage]:
     """The bracket, and the stage on cells that gives its floor."""
     floor = on_cells(stage, stopping)
-    lower = floor.worth * floor.algorithm.value - _quadrature(floor)
-    upper = max(floor.upper + _quadrature(floor), lower)
+    lower = floor.worth * floor.algorithm.value - floor.sampling_error
+    upper = max(floor.upper + floor.sampling_error, lower)
     found = Bracket(float(lower) + 0.0, float(upper) + 0.0, 0.0, 0.0)
     if floor.grid.is_finite and not stage.is_relaxed and floor.algorithm.exact:
         return found, floor
@@ -28,10 +28,6 @@ def bracket(stage: Stage, stopping: Stopping) -> tuple[Bracket, Stage]:
     blur = (upper - lower) / stage.instance.objective.size
     errors = [float(_CAUTION * abs(best - own) + blur) for best, own in zip((buyer, seller), reached, strict=True)]
     return replace(found, buyer_surplus_error=errors[0], seller_surplus_error=errors[1]), floor
-
-
-def _quadrature(stage: Stage) -> float:
-    return stage.grid.quadrature_error * 2 * stage.instance.objective.size
 
 
 def _estimated_payoffs(stage: Stage, found: Bracket, stopping: Stopping) -> tuple[float, float]:

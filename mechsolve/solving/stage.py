@@ -45,6 +45,11 @@ class Stage:
         return Payments(lowest_rents=self.instance.regime.gatekeeping and not self.instance.objective.favours_sellers)
 
     @property
+    def sampling_error(self) -> float:
+        """What each end of the bracket gives up where a factor's nodes are only a sample."""
+        return 2 * self.grid.quadrature_error * self.instance.objective.size
+
+    @property
     def converged(self) -> bool:
         return self.algorithm.converged and self.mechanism.converged
 
