@@ -1,5 +1,6 @@
 """One run of the finder: the bins, the masses on them, and the steps that improve each."""
 
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -79,6 +80,8 @@ class Search:
             game = Game(market, self.bins, sales, masses, self.method.viscosity, self._blur)
             point = self.path(game, masses, mu, enough, self.deadline)
             masses, mu = point.masses, min(mu, 3e-3)
+            if time.monotonic() > self.deadline:
+                break
         self.converged = point.mu <= max(enough, 2e-4)
         sold, _, follows = game.sales(masses, point.mu)
         gains = sales(masses, False).gains
