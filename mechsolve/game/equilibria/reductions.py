@@ -42,7 +42,7 @@ def reduced(market: Market, solve: Solve) -> list[Strategy] | None:
 
 def _signal_by_signal(market: Market, solve: Solve) -> list[Strategy]:
     """A signal that all sellers share makes a separate game of each of its values."""
-    found = {}
+    found: dict[tuple[int, int], Strategy] = {}
     firsts = [bidder for bidder in market.bidders if bidder.signal == 0]
     number = [[bidder.seller for bidder in firsts].index(market.bidders[own[0]].seller) for own in market.bidder_of]
     for signal, chance in enumerate(market.sellers[0].signal_mass):
