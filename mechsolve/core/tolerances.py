@@ -93,6 +93,11 @@ LEAST_DAMPING = 1e-10
 # And its damping has at least this curvature, where a type's values are all one.
 LEAST_CURVATURE = 1e-6
 
+# The descent starts a rare type's multiplier at no less than this share of the commonest's, or it would not move.
+RARE_MULTIPLIER = 1e-6
+# A line search takes a step that gains this share of what its slope promised: Armijo's usual figure.
+SUFFICIENT_DECREASE = 1e-4
+
 # From a solution to a rule
 
 # Trade probabilities this close count as equal, and their types pool: HiGHS's feasibility tolerance.

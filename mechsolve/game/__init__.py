@@ -1,1 +1,1 @@
-"""Playing a rule, and Bertrand competition. Never imports the LP."""
+"""Playing a policy, and finding its equilibria. Never imports the LP."""

@@ -1,1 +1,1 @@
-"""The linear programs and the three methods that solve them."""
+"""The linear programs, the methods that solve them, and their bounds."""

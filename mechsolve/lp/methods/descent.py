@@ -25,7 +25,9 @@ class Descent:
         free = [family for family in program.families if family.name in names and goal.enforces(family.name)]
         self._rows = np.concatenate([np.arange(program.row_count)[program.span[family.name]] for family in free])
         mass = np.append(program.types.mass, 1.0)  # type −1 is the whole market
-        self._typical = np.maximum(mass[np.concatenate([family.types for family in free])], 1e-6 * mass[:-1].max())
+        self._typical = np.maximum(
+            mass[np.concatenate([family.types for family in free])], tolerances.RARE_MULTIPLIER * mass[:-1].max()
+        )
         self.size = len(self._rows)
 
     def trials(self, start: Floats, offset: float) -> Iterator[DualPoint]:
@@ -43,7 +45,7 @@ class Descent:
             for _ in range(30):
                 trial, trial_gradient = self._evaluate(z + length * direction)
                 yield trial
-                if not trial.bound <= point.bound + 1e-4 * length * slope:
+                if not trial.bound <= point.bound + tolerances.SUFFICIENT_DECREASE * length * slope:
                     long = length
                 elif trial_gradient @ direction < 0.9 * slope:
                     short = length

@@ -92,9 +92,9 @@ def _by_signal(weights: Floats, amounts: Floats, signal: Ints, signals: int) -> 
 def _chances(scores: Floats, noise: float, mass: Floats, owner: Ints, copies: Ints) -> Floats:
     """For scores (rows, items): the chance of the sale, and its rates against zero and against rivals."""
     found = np.zeros((3, *scores.shape))
-    rows, lanes = len(scores), len(copies)
+    rows, sellers = len(scores), len(copies)
     positive = np.clip(scores / (2 * noise) + 0.5, 0, 1)
-    losing = np.add.reduceat((1 - positive) * mass, np.searchsorted(owner, np.arange(lanes)), axis=1).T
+    losing = np.add.reduceat((1 - positive) * mass, np.searchsorted(owner, np.arange(sellers)), axis=1).T
     live = np.flatnonzero(positive.any(axis=0))
     if not len(live):
         return found
@@ -109,8 +109,8 @@ def _chances(scores: Floats, noise: float, mass: Floats, owner: Ints, copies: In
     # Across a stretch that no score covers, what rounding left of the densities must not be integrated.
     lengths = np.diff(ends.ravel()[picks], axis=1) * (np.cumsum(np.where(order < items, 1, -1), axis=1)[:, :-1] > 0)
 
-    rise = np.cumsum(jumps * (owners == np.arange(lanes)[:, None, None]), axis=2)[:, :, :-1] * lengths
-    below = np.zeros((lanes, rows, 2 * items))
+    rise = np.cumsum(jumps * (owners == np.arange(sellers)[:, None, None]), axis=2)[:, :, :-1] * lengths
+    below = np.zeros((sellers, rows, 2 * items))
     np.cumsum(rise, axis=2, out=below[:, :, 1:])
     below += losing[:, :, None]
     sellers = int(copies.sum())
