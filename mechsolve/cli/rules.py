@@ -8,6 +8,7 @@ from typer import Option
 import mechsolve
 from mechsolve.cli.command import Job, StudyReply, command, exit_status, pair_of_names, progress
 from mechsolve.cli.markets import Merge
+from mechsolve.core.threads import thread_count
 
 _RULE = "A result folder, myopic, cheapest, linear, linear:price_weight=4,reserve=-1 or logit:scale=0.1."
 MoreRules = Annotated[list[str] | None, Option("--rule", metavar="RULE", help=f"{_RULE} May repeat.")]
@@ -54,6 +55,7 @@ def validate(
     job: Job,
     folds: Annotated[int, Option(metavar="N", help="How many parts to split the data into.")] = 5,
     seed: Annotated[int, Option(metavar="N", help="Fixes the split.")] = 0,
+    jobs: Annotated[int | None, Option(metavar="N", help="Local processes. [default: one per core]")] = None,
     rule: MoreRules = None,
 ) -> StudyReply:
     """Fit rules on part of the data, and play them on the rest."""
@@ -63,6 +65,7 @@ def validate(
             instance,
             folds=folds,
             seed=seed,
+            jobs=thread_count() if jobs is None else jobs,
             rules=rule,
             out=job.folder,
             progress=lambda done, count: tell(f"{done} of {count} folds"),

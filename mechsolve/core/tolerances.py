@@ -128,6 +128,32 @@ FUNCTION_PROBABILITY = 1e-6
 COST_TAIL = 1e-7
 # Two equilibria differ if a payoff does by this share of total surplus: five times the error in a mixed one.
 OTHER_EQUILIBRIUM = 5e-3
+# A bin this narrow stands for one price: far under the regret allowed, and far over a tie.
+CLIFF_BIN = 1e-7
+# An endless value is followed until this much probability is left.
+VALUE_TAIL = 1e-9
+# A repair may move this much probability of a continuous cost to a better price.
+MOVABLE_SLIVER = 3e-4
+# And this much of any cost, which moves no payoff by a digit that is shown.
+MOVABLE_SPECK = 1e-6
+# Prices or values within this are one point to the audit, which would otherwise divide by their distance.
+ONE_PRICE = 1e-6
+# Prices within this make a cliff in a rival's demand, which the audit must try to undercut.
+BUNCHED_PRICES = 1e-4
+# A point is on the interior path if its residual is under this, however small the barrier.
+PATH_RESIDUAL = 1e-7
+# Tracing gives up at steps this short, which no longer move the barrier.
+PATH_STEP = 1e-4
+# A search on bins has ended once its barrier is this low; the audit then decides.
+PATH_END = 2e-4
+# Two shots of the first-order conditions count as one path while they are this close.
+SHOTS_AGREE = 1e-5
+# Markups and hazards are kept above this, so that their reciprocals stay finite.
+LEAST_MARKUP = 1e-9
+# Tuning stops when its parameters move by less. W is flat at its peak, so this costs about its square.
+TUNED = 2e-3
+# A found equilibrium's probabilities are good to about this, so a screen shows no finer.
+SHOWN_SALES = 1e-4
 
 # Checks
 

@@ -38,7 +38,9 @@ def screen(result: Bertrand) -> Group:
         if "status" in side:
             return side[key]
         return (
-            rounded(side[key], 1e-4 if key == "trade_probability" else result.tolerance) if side["verified"] else None
+            rounded(side[key], tolerances.SHOWN_SALES if key == "trade_probability" else result.tolerance)
+            if side["verified"]
+            else None
         )
 
     return page(

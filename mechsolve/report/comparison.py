@@ -47,7 +47,7 @@ def screen(result: Comparison) -> Group:
     )
 
 
-_SHARES = {"trade_probability": ".1%", "share_of_optimum": ".2%"}
+_SHARES = {"trade_probability": ".1%", "share_of_optimum": "z.2%"}
 
 
 def draw(canvas: Canvas, result: Comparison) -> None:
@@ -63,7 +63,7 @@ def draw(canvas: Canvas, result: Comparison) -> None:
         if not row["verified"]
         else ""
         if row["share_of_optimum"] is None
-        else f"{row['share_of_optimum']:.1%}".replace("%", text("%"))
+        else f"{row['share_of_optimum']:z.1%}".replace("%", text("%"))
         for row in result.rows
     ]
     attained.bar_label(bars, shares, padding=3)

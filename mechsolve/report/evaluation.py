@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from rich.console import Group
 
+from mechsolve.core import tolerances
 from mechsolve.report.canvas import COLOURS, Canvas, text
 from mechsolve.report.equilibrium import draw_prices, findings, rounded
+from mechsolve.report.market import group_name
 from mechsolve.report.solution import bracket_words, payoff_labels
 from mechsolve.report.terminal import NOTE, TITLE, amount, capped, page, plain, table, unverified
 from mechsolve.results.evaluation import Evaluation
@@ -34,7 +36,7 @@ def screen(result: Evaluation) -> Group:
         )
 
     def shown(key: str) -> float | None:
-        return rounded(result[key], checks["tolerance"] if "probability" not in key else 1e-4)
+        return rounded(result[key], checks["tolerance"] if "probability" not in key else tolerances.SHOWN_SALES)
 
     rows = [
         (label, shown(key), result.algorithm[key]) for key, label in payoff_labels(result, result.algorithm).items()
@@ -65,7 +67,11 @@ def screen(result: Evaluation) -> Group:
 
 def _range(seller: Mapping[str, Any]) -> str:
     most = max(seller["sales"])
-    prices = [price for price, sales in zip(seller["prices"], seller["sales"], strict=True) if sales > 1e-4 * most]
+    prices = [
+        price
+        for price, sales in zip(seller["prices"], seller["sales"], strict=True)
+        if sales > tolerances.SHOWN_SALES * most
+    ]
     return " to ".join(dict.fromkeys(amount(end(prices), digits=4) for end in (min, max))) if prices else "-"
 
 
@@ -74,7 +80,8 @@ def draw(canvas: Canvas, result: Evaluation) -> None:
     seen: list[Any] = []
     for own in result.sellers:
         if own["prices"] not in seen and len(seen) < len(COLOURS):
-            draw_prices(prices, own, color=COLOURS[len(seen)], label=text(own["name"]))
+            alike = [other["name"] for other in result.sellers if other["prices"] == own["prices"]]
+            draw_prices(prices, own, color=COLOURS[len(seen)], label=text(group_name(alike)))
             restarts = np.flatnonzero(np.diff(own["ranks"]) < 0) + 1
             curve = (np.insert(np.array(own[key], dtype=float), restarts, np.nan) for key in ("prices", "sales"))
             sales.plot(*curve, color=COLOURS[len(seen)], marker="o" if len(own["prices"]) < 20 else "", markersize=3)

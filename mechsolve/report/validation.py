@@ -38,6 +38,7 @@ def screen(result: Validation) -> Group:
                 if not row["verified"]
             ),
             *unverified(result.solves),
+            *(plain(note, NOTE) for note in result.notes),
         ],
     )
 

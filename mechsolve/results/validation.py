@@ -16,6 +16,7 @@ class Validation(Study):
     rows: Rows
     solves: Rows
     timed_out: bool
+    notes: list[str]
 
     def tables(self) -> dict[str, Rows]:
         return {

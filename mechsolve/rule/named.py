@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
+from mechsolve.core import tolerances
 from mechsolve.core.errors import InputError, suggest
 from mechsolve.rule.policies.logit import LogitPolicy
 from mechsolve.rule.policies.ranking import Ranking
@@ -52,7 +53,7 @@ def parse(text: str) -> Named:
             parameters[key] = math.nan
         if not equals or not abs(parameters[key]) < 1e100:
             raise InputError(f"in the rule '{text}', {key} is not a finite number", f"Write it like {name}:{key}=0.5.")
-    if name == "logit" and not parameters.get("scale", 0) > 1e-100:
+    if name == "logit" and not parameters.get("scale", 0) > tolerances.SMALLEST_AMOUNT:
         raise InputError("the rule 'logit' needs a positive scale", "Write it like logit:scale=0.1, in your money.")
     if parameters.get("price_weight", 1) < 0:
         raise InputError("a negative price_weight would favour dearer offers", "Give 0 or more.")

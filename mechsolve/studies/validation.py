@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,13 @@ from mechsolve.core.errors import InputError
 from mechsolve.market.instance import Instance
 from mechsolve.results.summary import outcome
 from mechsolve.results.validation import Validation
-from mechsolve.rule.rule import Rule
-from mechsolve.solving.pipeline import solve
+from mechsolve.solving.pipeline import run
 from mechsolve.solving.settings import TIME_LIMIT, Settings, require_instance
 from mechsolve.studies.comparison import Rules, as_written, contenders
 from mechsolve.studies.folds import Folds
-from mechsolve.studies.given import equilibrium_of
+from mechsolve.studies.given import Given, caveats, equilibrium_of
 from mechsolve.studies.output import save_study
+from mechsolve.studies.workers import run_tasks
 
 
 def validate(
@@ -31,6 +32,7 @@ def validate(
     gap: float | None = None,
     accuracy: float | None = None,
     time_limit: float = TIME_LIMIT,
+    jobs: int = 1,
     out: str | Path | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Validation:
@@ -48,6 +50,7 @@ def validate(
         gap: As in `solve`.
         accuracy: As in `solve`.
         time_limit: Seconds for each tuning, equilibrium and solve.
+        jobs: Local processes for the folds. Above 1, call this under `if __name__ == "__main__":`.
         out: A folder for validation.json, its table and its figure.
         progress: Told the number of folds done, and of all.
 
@@ -65,37 +68,47 @@ def validate(
     field, parts = contenders(rules, instance), Folds(instance, folds, seed)
     if method == "auto" and instance.buyers is not None and instance.regime.gatekeeping:
         method = "decomposed"
-    solves: list[dict[str, Any]] = []
-    timed_out = False
-
-    def fit(market: Instance) -> list[Rule | None]:
-        solution = solve(market, method, gap=gap, time_limit=time_limit, accuracy=accuracy)
-        solves.append(outcome(solution.summary))
-        return [solution.rule, *(given.fitted(market, time_limit).rule for given in field)]
-
-    def earned(market: Instance, rule: Rule | None) -> float | None:
-        nonlocal timed_out
-        assert rule is not None
-        found = equilibrium_of(market, rule, None, time_limit)
-        timed_out |= found["equilibrium"]["timed_out"]
-        return found["objective"] if found["equilibrium"]["verified"] else None
-
-    in_sample, by_fold = [earned(instance, rule) for rule in fit(instance)], []
-    for done, (fitted, held_out) in enumerate(parts):
+    if isinstance(jobs, bool) or not isinstance(jobs, numbers.Integral) or jobs < 1:
+        raise InputError(f"jobs = {jobs!r} is not a positive whole number", "Use 1 or more.")
+    settings, trials = Settings(method, gap, time_limit, accuracy), {}
+    # The trial on all the data comes first, under the number 0.
+    tasks = ((k, (*markets, field, settings)) for k, markets in enumerate([(instance, instance), *parts]))
+    for number, found in run_tasks(_trial, tasks, min(int(jobs), folds + 1), None):
+        if isinstance(found, InputError) and "unknown signal" in found.cause:
+            raise InputError(f"fold {number} holds an {found.cause}", "Merge rare signals, or drop their rows.")
+        if isinstance(found, BaseException):
+            raise found
+        trials[number] = found
         if progress is not None:
-            progress(done, folds)
-        try:
-            by_fold.append([earned(held_out, rule) for rule in fit(fitted)])
-        except InputError as error:
-            if "unknown signal" not in error.cause:
-                raise
-            raise InputError(
-                f"fold {done + 1} holds an {error.cause}", "Merge rare signals, or drop their rows."
-            ) from None
+            progress(len(trials.keys() - {0}), folds)
+    whole, *held_out = (trials[number] for number in range(folds + 1))
+    in_sample, by_fold = whole.earned, [trial.earned for trial in held_out]
+    solves, timed_out = [trial.solve for trial in (whole, *held_out)], any(t.timed_out for t in trials.values())
     labels, columns = ["optimal", *(given.label for given in field)], list(zip(*by_fold, strict=True))
     rows = [_row(label, own, column, columns[0]) for label, own, column in zip(labels, in_sample, columns, strict=True)]
     result = {"name": instance.name, "folds": folds, "seed": seed, "data": parts.sizes, "rows": rows}
-    return save_study(out, Validation(result | {"solves": solves, "timed_out": timed_out}))
+    return save_study(out, Validation(result | {"solves": solves, "timed_out": timed_out, "notes": whole.notes}))
+
+
+@dataclass(frozen=True)
+class _Trial:
+    solve: dict[str, Any]
+    earned: list[float | None]  # by rule, with the optimal one first
+    timed_out: bool
+    notes: list[str]
+
+
+def _trial(fitted: Instance, played: Instance, field: list[Given], settings: Settings) -> _Trial:
+    """Fit every rule in one market, and find its equilibrium in the other."""
+    solution, limit = run(fitted, settings), settings.time_limit
+    earned, timed_out, notes = [], False, []
+    for label, rule in [("optimal", solution.rule), *((own.label, own.fitted(fitted, limit).rule) for own in field)]:
+        assert rule is not None
+        found = equilibrium_of(played, rule, None, limit)
+        earned.append(found["objective"] if found["equilibrium"]["verified"] else None)
+        timed_out |= found["equilibrium"]["timed_out"]
+        notes += [f"{label}: {note}" for note in caveats(played, rule, found)]
+    return _Trial(outcome(solution.summary), earned, timed_out, notes)
 
 
 def _whole(number: Any, name: str, least: int, most: int) -> int:

@@ -11,7 +11,6 @@ from mechsolve.game.equilibria.market import Bidder, Market
 from mechsolve.game.equilibria.strategy import Strategy
 from mechsolve.rule.policies.ranking import Ranking
 
-_CLIFF = 1e-7  # of the unit: the width of a bin that stands for one price
 _FEW = 24  # atoms of cost or of value that get a bin from the start
 
 
@@ -121,7 +120,7 @@ def first_bins(market: Market, bidder: Bidder, count: int) -> Bins:
 
 
 def narrowest(market: Market) -> float:
-    return max(_CLIFF * market.unit, 16 * market.tie)
+    return max(tolerances.CLIFF_BIN * market.unit, 16 * market.tie)
 
 
 def _reach(market: Market, bidder: Bidder) -> tuple[float, Floats]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mechsolve.core import limits
+from mechsolve.core import limits, tolerances
 from mechsolve.core.arrays import Floats, Ints, label_rows, sum_by
 from mechsolve.game.equilibria.market import Market
 from mechsolve.rule.listing import MenuPolicy
@@ -161,4 +161,6 @@ def _picked(masses: Floats, nodes: Ints, draws: Floats) -> tuple[Ints, Floats]:
     passed = np.cumsum(masses, axis=1)
     ladder = np.append(0, passed / passed[:, -1:] + np.arange(len(masses))[:, None])
     k = np.minimum(np.searchsorted(ladder, nodes + draws, side="right"), len(ladder) - 1) - 1
-    return k % masses.shape[1], np.clip((nodes + draws - ladder[k]) / (ladder[k + 1] - ladder[k] + 1e-300), 0, 1)
+    return k % masses.shape[1], np.clip(
+        (nodes + draws - ladder[k]) / (ladder[k + 1] - ladder[k] + tolerances.TINY), 0, 1
+    )

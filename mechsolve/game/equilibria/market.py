@@ -30,7 +30,6 @@ _ONE_GOOD_CELLS, _LINE_CELLS, _CELLS = 4_000, 2_000, 600
 _NODE_CELLS = 3_000_000  # nodes of a factor × cells
 _PRODUCT_ROWS = 40_000  # where a signal about a rival's value makes one table of all values
 _FEW_ROWS = 20_000  # up to here, finite independent values are multiplied out
-_FAR_TAIL = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +94,7 @@ class Market:
         seller = self.sellers[bidder.seller]
         heard = seller.signal == bidder.signal
         high, weight = self.high[bidder.seller][heard], seller.weight[heard]
-        matters = weight * (high - self.floor) > _FAR_TAIL * self.unit * bidder.chance
+        matters = weight * (high - self.floor) > tolerances.VALUE_TAIL * self.unit * bidder.chance
         return float(high[matters].max() if matters.any() else high.max())
 
     def mean_value(self, bidder: Bidder) -> float:

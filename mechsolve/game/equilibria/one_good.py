@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.game.equilibria.market import Market
 from mechsolve.game.equilibria.strategy import Strategy
@@ -51,7 +52,10 @@ def identical(market: Market, good: Good) -> list[Strategy] | None:
     curve, rivals, tie, top = market.bidders[0].costs, len(market.sellers) - 1, market.tie, float(good.high[-1])
     even = np.linspace(0, 1, _RANKS + 1)
     fine = np.unique(np.concatenate([even, 1 - even ** (1 / rivals), curve.at_most(np.array([top]))]))
-    fine = fine[np.abs(fine - curve.ranks[np.searchsorted((curve.ranks[:-1] + curve.ranks[1:]) / 2, fine)]) > 1e-6]
+    fine = fine[
+        np.abs(fine - curve.ranks[np.searchsorted((curve.ranks[:-1] + curve.ranks[1:]) / 2, fine)])
+        > tolerances.ONE_PRICE
+    ]
     ranks = np.union1d(curve.ranks, fine)
     ends = np.column_stack([ranks[:-1], ranks[1:]])
     costs = curve.quantiles(ends, curve.cell(ends.mean(axis=1))[:, None])
@@ -73,7 +77,7 @@ def identical(market: Market, good: Good) -> list[Strategy] | None:
         middle = (cheap + min(dear, top)) / 2
         target = ((1 - ends[k, 1]) / (1 - ends[k, 0])) ** rivals * (price - middle) * sales
         gains = (lattice[: stop + 1] - middle) * willing[: stop + 1]
-        first = int(np.argmax(gains >= target * (1 - 1e-12)))
+        first = int(np.argmax(gains >= target * (1 - tolerances.ROUNDING)))
         near = slice(max(first - 1, 0), first + 1)
         dearer = min(float(np.interp(target, gains[near], lattice[near])), price)
         if cheap == dear and target == 0:

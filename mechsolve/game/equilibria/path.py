@@ -114,7 +114,7 @@ def descend(game: Game, point: Point, weights: Floats, enough: float, deadline: 
                 break
             reach /= 2
         point, before = trial, after
-        if after <= max(3 * point.mu, 1e-7):
+        if after <= max(3 * point.mu, tolerances.PATH_RESIDUAL):
             best = point
     return best
 
@@ -129,7 +129,7 @@ def trace(game: Game, point: Point, weights: Floats, enough: float, deadline: fl
     """Predict along the tangent in logarithms and correct across it. Returns the point of least μ."""
     best, length, newton = point, 1.0, _Newton(game, point, weights)
     for _ in range(_TRACED_STEPS):
-        if best.mu <= enough or length < 1e-4 or point.mu > 100 or time.monotonic() > deadline:
+        if best.mu <= enough or length < tolerances.PATH_STEP or point.mu > 100 or time.monotonic() > deadline:
             break
         speed = max(float(np.abs(newton.masses[1]).max()) / 2, 1)
         rise = -newton.orientation / speed

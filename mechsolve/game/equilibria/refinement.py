@@ -11,8 +11,8 @@ from mechsolve.game.equilibria.market import Bidder, Market
 _MOST_NEW = 60
 
 
-def at_flaws(market: Market, bidder: Bidder, bins: Bins, masses: Floats, account: Account, aim: float) -> Floats:
-    """New edges in the bins across which profit varies by more than `aim`, if they are used or tempting."""
+def at_flaws(market: Market, bidder: Bidder, bins: Bins, masses: Floats, account: Account, allowed: float) -> Floats:
+    """New edges in the bins across which profit varies by more than `allowed`, if they are used or tempting."""
     edges, widths, masses, narrow = bins.edges, np.diff(bins.edges), masses[:-1], narrowest(market)
     inside = (account.prices >= edges[0]) & (account.prices <= edges[-1])
     prices, demand, temptations = account.prices[inside], account.demand[inside], account.temptations[inside]
@@ -25,26 +25,26 @@ def at_flaws(market: Market, bidder: Bidder, bins: Bins, masses: Floats, account
     np.maximum.at(tempting, holder, temptations)
     np.maximum.at(varying, holder, np.abs(inner))
     best[holder[temptations == tempting[holder]]] = prices[temptations == tempting[holder]]
-    aim = max(aim, account.regret / 30)
+    allowed = max(allowed, account.regret / 30)
     # A cliff is a drop in demand that is far steeper than the rest of its bin.
     drops = np.append(-np.diff(demand) * (np.diff(prices) < np.maximum(widths[holder[:-1]] / 30, 2 * narrow)), 0)
     drops *= np.maximum(prices - costs[holder], 0)
     steepest, cliffs = np.zeros(len(widths)), bins.prices.copy()
     np.maximum.at(steepest, holder, drops)
     cliffs[holder[drops == steepest[holder]]] = prices[drops == steepest[holder]]
-    urgency = np.where(masses > tolerances.NOISE, varying, 0) * (account.regret > aim)
+    urgency = np.where(masses > tolerances.NOISE, varying, 0) * (account.regret > allowed)
     # The penalty on ripples, which is in proportion to width, may be all that keeps her from a price.
     hidden = 2 * varying + widths * sales / 4 * (tempting > account.regret / 2)
     urgency = np.maximum(urgency, np.minimum(tempting, hidden))
     urgency[widths < 1.5 * (bins.tick or narrow)] = 0
     flawed = np.argsort(-urgency)[:_MOST_NEW]
-    flawed = flawed[urgency[flawed] > aim]
-    steep = flawed[steepest[flawed] > np.maximum(aim / 2, varying[flawed] / 3)]
-    peaks = steep[(tempting[steep] > aim) & (np.abs(best - cliffs)[steep] < widths[steep] / 10)]
-    step = np.maximum(np.minimum(widths[peaks] / 4, aim / np.maximum(sales[peaks], 0.05)), bins.tick or narrow)
+    flawed = flawed[urgency[flawed] > allowed]
+    steep = flawed[steepest[flawed] > np.maximum(allowed / 2, varying[flawed] / 3)]
+    peaks = steep[(tempting[steep] > allowed) & (np.abs(best - cliffs)[steep] < widths[steep] / 10)]
+    step = np.maximum(np.minimum(widths[peaks] / 4, allowed / np.maximum(sales[peaks], 0.05)), bins.tick or narrow)
     inner_cliff = np.minimum(cliffs - edges[:-1], edges[1:] - cliffs) > widths / 10
     plain = np.setdiff1d(flawed, steep[inner_cliff[steep]])
-    thirds = plain[urgency[plain] > 6 * aim]
+    thirds = plain[urgency[plain] > 6 * allowed]
     cuts = [bins.prices[np.setdiff1d(plain, thirds)], *(edges[thirds] + k * widths[thirds] / 3 for k in (1, 2))]
     return np.concatenate([*cuts, cliffs[steep], cliffs[peaks] - step])
 

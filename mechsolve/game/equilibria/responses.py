@@ -11,7 +11,6 @@ from mechsolve.game.equilibria.market import Bidder, Market
 from mechsolve.game.equilibria.strategy import Strategy
 
 _TAIL = 1e-4
-_SLIVER, _SPECK = 3e-4, 1e-6  # masses that a repair may move: of a continuous cost, and of any
 
 
 def lone_sales(
@@ -58,9 +57,9 @@ def repaired(bidder: Bidder, bins: Bins, masses: Floats, shortfalls: Floats, sal
     idle = most <= loss / 100
     best = np.where(idle, np.maximum(best * (most > 0), np.searchsorted(bins.edges, costs, side="right") - 1), best)
     ranks = np.cumsum(pieces.mass)
-    sliver = (pieces.mass < 10 * _SLIVER) & (lost > 5 * loss) & _near_jump(bidder.costs, ranks)
-    stray = (masses[holder] < _SPECK) & ((lost > loss / 10) | (idle & pieces.atomic))
-    stray |= (masses[holder] < _SLIVER) & (shortfalls[holder] > loss) & (lost > loss) & ~pieces.atomic
+    sliver = (pieces.mass < 10 * tolerances.MOVABLE_SLIVER) & (lost > 5 * loss) & _near_jump(bidder.costs, ranks)
+    stray = (masses[holder] < tolerances.MOVABLE_SPECK) & ((lost > loss / 10) | (idle & pieces.atomic))
+    stray |= (masses[holder] < tolerances.MOVABLE_SLIVER) & (shortfalls[holder] > loss) & (lost > loss) & ~pieces.atomic
     passed = np.cumsum(sum_by(np.where(sliver | stray, best, holder), pieces.mass, len(masses)))
     # The thin ends of a continuous cost weigh too little for the path to place them.
     curve, responding = bidder.costs, np.cumsum(best_masses(bidder.costs, bins.prices, sales[:-1]))
@@ -75,4 +74,4 @@ def repaired(bidder: Bidder, bins: Bins, masses: Floats, shortfalls: Floats, sal
 def _near_jump(costs: CostCurve, ranks: Floats) -> np.ndarray:
     wide = costs.low < costs.high
     jumps = costs.ranks[1:-1][(costs.low[1:] > costs.high[:-1]) & (wide[1:] | wide[:-1])]
-    return np.abs(ranks[:, None] - jumps).min(axis=1, initial=1) < 20 * _SLIVER
+    return np.abs(ranks[:, None] - jumps).min(axis=1, initial=1) < 20 * tolerances.MOVABLE_SLIVER

@@ -82,7 +82,7 @@ class Search:
             masses, mu = point.masses, min(mu, 3e-3)
             if time.monotonic() > self.deadline:
                 break
-        self.converged = point.mu <= max(enough, 2e-4)
+        self.converged = point.mu <= max(enough, tolerances.PATH_END)
         sold, _, follows = game.sales(masses, point.mu)
         gains = sales(masses, False).gains
         surplus = 0 * sold if gains is None else gains * follows
@@ -109,13 +109,13 @@ class Search:
             found.append(bidder.chance * np.array([masses @ surplus, revenue - outlays @ sales, revenue]))
         return np.array(found)[np.concatenate(market.bidder_of)].sum(axis=0)
 
-    def refine(self, verdict: Verdict | None = None, aim: float = 0.0) -> float:
-        """Cut the bins where they are heavy, and where the audit found gains over `aim`. Returns their growth."""
+    def refine(self, verdict: Verdict | None = None, allowed: float = 0.0) -> float:
+        """Cut the bins where they are heavy, and where the audit found gains over `allowed`. Returns their growth."""
         market, method, finer = self.market, self.method, []
         for k, (bidder, bins, masses) in enumerate(zip(market.bidders, self.bins, self.masses, strict=True)):
             fresh = where_heavy(bins, masses, self._sales[k], method.heaviest, method.finest * market.unit)
             if verdict is not None and bins.menu is None:
-                fresh = np.append(fresh, at_flaws(market, bidder, bins, masses, verdict.accounts[k], aim))
+                fresh = np.append(fresh, at_flaws(market, bidder, bins, masses, verdict.accounts[k], allowed))
             finer.append(cut_at(market, bins, fresh))
         growth = sum(map(len, finer)) / self.size
         if growth > 1 and (self._alone or growth * self.size <= limits.PRICE_BINS):

@@ -10,6 +10,7 @@ import time
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.game.equilibria.market import Market
 from mechsolve.game.equilibria.one_good import Good
@@ -45,7 +46,7 @@ class _Shooting:
         ]
         middles = (good.low + good.high) / 2
         density = good.mass / np.where(good.high > good.low, good.high - good.low, np.inf)
-        self.hazard = middles, density / np.maximum(good.willing(middles), 1e-300)
+        self.hazard = middles, density / np.maximum(good.willing(middles), tolerances.TINY)
         lows, highs = np.array([costs[[0, -1]] for _, costs in self.tables]).T
         self.floor, self.ceiling = float(np.sort(lows)[1]), min(self.top, float(highs.max()))
         self.span = self.ceiling - float(lows.min())
@@ -69,13 +70,15 @@ class _Shooting:
 
     def start(self, price: Floats) -> Floats:
         """Costs whose monopoly price is below the lowest contested price have already posted."""
-        monopolists = price - 1 / np.maximum(np.interp(price, *self.hazard, left=0), 1e-9 / self.span)
+        monopolists = price - 1 / np.maximum(
+            np.interp(price, *self.hazard, left=0), tolerances.LEAST_MARKUP / self.span
+        )
         return np.vstack([price, -np.log(np.maximum(self.dearer(monopolists), 1e-30))])
 
     def motion(self, states: Floats) -> tuple[Floats, Floats]:
         """The direction of each path, and its fate: −1 if it began too low, 1 if too high, 0 if undecided."""
         rate = np.interp(states[0], *self.hazard, left=0)
-        pressure = 1 / np.maximum(states[0] - self.marginal_costs(states), 1e-9 * self.span) - rate
+        pressure = 1 / np.maximum(states[0] - self.marginal_costs(states), tolerances.LEAST_MARKUP * self.span) - rate
         ranked = np.maximum(np.sort(pressure, axis=0), 0)
         # The total hazard is set by those who post p; the others would need a negative one.
         total = (np.cumsum(ranked, axis=0)[1:] / np.arange(1, len(ranked))[:, None]).min(axis=0)
@@ -120,7 +123,7 @@ class _Shooting:
                 break
             low, high = history[:, :, k - 1], history[:, :, k]
             apart = np.abs(high[:, 0] - low[:, 0]) / self.span + (np.abs(high - low) * np.exp(-low))[:, 1:].max(axis=1)
-            agreed = max(int(np.argmax(np.append(apart, 1) > 1e-5)) - 1, 0)
+            agreed = max(int(np.argmax(np.append(apart, 1) > tolerances.SHOTS_AGREE)) - 1, 0)
             path += list((low[:agreed] + high[:agreed]) / 2)
             if path and path[-1][1 + self.strongest] > _SPENT - 1:
                 break

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.game.equilibria.demand.choice import method_for
 from mechsolve.game.equilibria.market import pricing_market
@@ -57,7 +58,12 @@ def tuned(
 
     def around(start: Floats, size: float, rounds: int, calls: int) -> Floats:
         steps = np.vstack([np.zeros(sum(free)), np.diag(size * np.array([0.5, 0.1])[free])])
-        options = {"initial_simplex": start + steps, "maxfev": calls * sum(free), "xatol": 2e-3, "fatol": math.inf}
+        options = {
+            "initial_simplex": start + steps,
+            "maxfev": calls * sum(free),
+            "xatol": tolerances.TUNED,
+            "fatol": math.inf,
+        }
         with np.errstate(invalid="ignore"):
             return minimize(lambda x: loss(tuple(x), rounds), start, method="Nelder-Mead", options=options).x
 
@@ -75,7 +81,7 @@ def tuned(
 
 def _ninth_decile(values: Floats, weights: Floats) -> float:
     order = np.argsort(values)
-    return float(values[order][np.searchsorted(np.cumsum(weights[order]), 0.9 - 1e-9)])
+    return float(values[order][np.searchsorted(np.cumsum(weights[order]), 0.9 - tolerances.PROBABILITY_SUM)])
 
 
 def _shortened(instance: Instance) -> Instance:

@@ -37,7 +37,9 @@ class AskedCurve(Curve):
         if len(cases) > 1_000 and not market.tick:
             own, cliffs = strategies[index], curve.cliffs()
             lattice = market.lattice(span[0], span[1], 400 if is_gradual(market) else 4_000)
-            bunched = own.prices[(own.prices[:, 1] - own.prices[:, 0] < 1e-4 * market.unit) & (own.mass > 1e-3)].ravel()
+            bunched = own.prices[
+                (own.prices[:, 1] - own.prices[:, 0] < tolerances.BUNCHED_PRICES * market.unit) & (own.mass > 1e-3)
+            ].ravel()
             prices = np.concatenate([lattice, cliffs, cliffs + 4 * market.tie, bunched[:: len(bunched) // 100 + 1]])
             prices = np.unique(np.clip(prices, *span))
             found = curve.at(prices)

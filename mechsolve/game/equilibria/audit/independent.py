@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.game.equilibria.audit.base import Curve, Offers
 from mechsolve.game.equilibria.market import Bidder, Market
@@ -36,7 +37,7 @@ class RivalScores:
         for signal, k in enumerate(market.bidder_of[j]):
             cells = np.flatnonzero(market.sellers[j].signal == signal)
             low, high = market.low[j][cells], market.high[j][cells]
-            wide = high - low > 1e-6 * market.unit
+            wide = high - low > tolerances.ONE_PRICE * market.unit
             ends, index = np.unique([low[wide], high[wide]], return_inverse=True)
             areas, index = offers[k].area((ends[:, None] - self.scores) / slope), index.reshape(2, -1)
             chances[cells[wide]] = (areas[index[1]] - areas[index[0]]) * (slope / (high - low)[wide, None])
@@ -62,7 +63,7 @@ class IndependentCurve(Curve):
         unbeaten = rivals.best_rival(j) * weights[:, None] / bidder.chance
         self._wins = masses[:, heard].T @ unbeaten
         off_centre = (moments[:, heard] - masses[:, heard] * (self._low + self._high) / 2).T @ unbeaten
-        self._wide = self._high - self._low > 1e-6 * market.unit
+        self._wide = self._high - self._low > tolerances.ONE_PRICE * market.unit
         layers = np.array([self._wins, self._wins * (self._scores - self._scores[0]) + off_centre])[:, self._wide]
         self._heights = layers.reshape(2, -1)
         steps = (layers[:, :, :-1] + layers[:, :, 1:]) / 2 * np.diff(self._scores)

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats, Ints
 from mechsolve.game.equilibria.audit.base import Curve, Offers, beats_all
 from mechsolve.game.equilibria.market import Market
@@ -93,7 +94,7 @@ class TabledCurve(Curve):
         for leads, bidders in zip(segments.leads.T, segments.bidders.T, strict=True):
             for k in np.unique(bidders):
                 low, high = self.offers[k].strategy.prices.T
-                bunched = np.unique(np.append(low[high - low < 1e-6 * self.market.unit], low[0]))
+                bunched = np.unique(np.append(low[high - low < tolerances.ONE_PRICE * self.market.unit], low[0]))
                 if len(bunched) * len(own := np.unique(leads[bidders == k])) <= self.affordable // 4:
                     found.append(np.subtract.outer(bunched, own).ravel() - 3 * self.market.tie)
         return np.concatenate(found)
