@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from rich.console import Group
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.report.canvas import BLUE, COLOURS, RED, Canvas, schedule, text
 from mechsolve.report.equilibrium import draw_prices, findings, rounded

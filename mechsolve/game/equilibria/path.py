@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
 from mechsolve.game.equilibria.worth import SHARPEST, Game
 

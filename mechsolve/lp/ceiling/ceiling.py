@@ -109,7 +109,9 @@ class ContinuousMarket:
         def moved(shift: float) -> float:
             return (self.ceiling(goal, multipliers, shift).value - at.value) / size
 
-        if len(self._values.weights) > 2_000:  # many rows average it out by themselves
+        values = self._values
+        # Many rows, or the nodes of a factor, average it out by themselves.
+        if len(values.weights) > (2_000 if values.masses is None else 50):
             return moved(-tolerances.TILT) / -tolerances.TILT
         step = min(6 / self.cells, 0.02) * buyer
         if buyer - margin >= step:

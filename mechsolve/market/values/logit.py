@@ -28,13 +28,16 @@ def _gumbel_nodes(offset: float) -> tuple[Floats, Floats]:
     return points, weights / weights.sum()
 
 
-def _gumbel_tails(z: Floats) -> Floats:
-    """E[(ε − z)⁺], P(ε > z) and the density, stacked."""
+def _gumbel_tail(order: int, z: Floats) -> Floats:
+    """E[(ε − z)⁺], P(ε > z) or the density, for order 0, 1 or 2. Each is minus the slope of the one before."""
     from scipy.special import exp1
 
     y = np.exp(-np.clip(z, -6, 700))
-    excess = np.where(z > 12, y - y**2 / 4, np.euler_gamma - z + exp1(y))
-    return np.stack([excess, -np.expm1(-y), y * np.exp(-y)])
+    if order:
+        return -np.expm1(-y) if order == 1 else y * np.exp(-y)
+    excess, near = y * (1 - y / 4 + y**2 / 18), z < 8
+    excess[near] = np.euler_gamma - z[near] + exp1(y[near])
+    return excess
 
 
 class _Taste:
@@ -51,27 +54,27 @@ class _Taste:
             from scipy.interpolate import CubicHermiteSpline
 
             x = np.arange(low - _LAST * scale, high + (_LAST + 5) * scale, _TABLE_STEP * scale)
-            excess, above, density = self._summed(x)
+            excess, above, density = (self._summed(order, x) for order in range(3))
             self._splines = [CubicHermiteSpline(x, excess, -above), CubicHermiteSpline(x, above, -density)]
 
-    def _summed(self, x: Floats) -> Floats:
+    def _summed(self, order: int, x: Floats) -> Floats:
         """Own values well above x pass it whatever ε is, and those far below never do."""
         z, points, weights = x / self._scale, self._points, self._weights
         first, last = np.searchsorted(points, z - _LAST - 5), np.searchsorted(points, z - _FIRST)
         mass, moment = (np.append(np.cumsum(own[::-1])[::-1], 0)[last] for own in (weights, weights * points))
-        total = np.array([moment + (np.euler_gamma - z) * mass, mass, 0 * mass])
+        total = moment + (np.euler_gamma - z) * mass if order == 0 else mass * (order == 1)
         for step in range(int((last - first).max(initial=0))):
             near = np.flatnonzero(first + step < last)
-            total[:, near] += weights[first[near] + step] * _gumbel_tails(z[near] - points[first[near] + step])
-        return total * np.array([[self._scale], [1], [1 / self._scale]])
+            total[near] += weights[first[near] + step] * _gumbel_tail(order, z[near] - points[first[near] + step])
+        return total * self._scale ** (1 - order)
 
-    def _tail(self, which: int, x: Floats) -> Floats:
+    def _tail(self, order: int, x: Floats) -> Floats:
         found, tabled = np.empty(x.shape), np.zeros(x.shape, dtype=bool)
         if self._splines:
-            spline = self._splines[which]
+            spline = self._splines[order]
             tabled = (x >= spline.x[0]) & (x <= spline.x[-1])
             found[tabled] = spline(x[tabled])
-        found[~tabled] = self._summed(x[~tabled])[which]
+        found[~tabled] = self._summed(order, x[~tabled])
         return found
 
     def excess(self, x: Floats) -> Floats:

@@ -51,7 +51,7 @@ def _thinned(points: Floats, masses: Floats) -> tuple[Floats, Floats]:
     points, masses = points[order], masses[order]
     below, above = np.cumsum(masses) - masses / 2, np.cumsum(masses[::-1])[::-1] - masses / 2
     odds = np.log(np.maximum(below, tolerances.ROUNDING) / np.maximum(above, tolerances.ROUNDING))
-    first = np.flatnonzero(np.diff(np.floor(5 * odds), prepend=-np.inf))
+    first = np.flatnonzero(np.diff(np.floor(np.where(np.abs(odds) < 8, 5, 1) * odds), prepend=-np.inf))
     mass = np.maximum(np.add.reduceat(masses, first), tolerances.TINY)
     return np.maximum.accumulate(np.add.reduceat(masses * points, first) / mass), mass
 
