@@ -64,7 +64,7 @@ def find(market: Market, deadline: float = math.inf, saved: Strategies | None = 
         if time.monotonic() > deadline or (search.method.dear and verdict.verified):
             break
         leaning = Search(market, search.method, deadline, lean)
-        if verdict.verified:
+        if verdict.verified and not market.tick:  # under a tick several equilibria are the norm, so look harder
             leaning.path = quick_equilibrium
         leaning.solve()
         margin = tolerances.OTHER_EQUILIBRIUM * max(
