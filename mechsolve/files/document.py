@@ -71,7 +71,7 @@ def _objective(given: Any, commission: float) -> Objective:
             raise InputError("one of the weights is missing", "Give both buyer and seller.")
         objective = Objective(keys.buyer or 0.0, keys.seller or 0.0, keys.platform or 0.0, commission)
         if objective.size < tolerances.SMALLEST_AMOUNT:
-            raise InputError("both weights are zero", "Give buyer or seller a weight.")
+            raise InputError("all weights are zero", "Give buyer, seller or platform a weight; one left out is 0.")
         return objective
     if keys.seller_share is not None:
         if not 0 <= keys.seller_share <= 1:

@@ -187,7 +187,8 @@ def _changed(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, 
         key.replace("buyer", "seller").replace("platform", "seller") for key in changes if key.startswith("objective.")
     }
     if len(forms) > 1:
-        raise InputError("the objective is set in more than one way", "Keep one of alpha, lambda, or buyer and seller.")
+        remedy = "Keep one of alpha, lambda, or buyer, seller and platform."
+        raise InputError("the objective is set in more than one way", remedy)
     for path, value in changes.items():
         steps = path.replace("[", ".").replace("]", "").split(".")
         if steps[0] == "objective" and len(steps) == 2 and isinstance(document.get("objective"), dict):

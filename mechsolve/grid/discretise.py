@@ -22,6 +22,7 @@ from mechsolve.market.values.scenarios import Conditional, Joint, once_each
 from mechsolve.market.values.table import Table
 
 _SMALL_TABLE = 8_000  # entries: up to here a factor is multiplied out, which gives exact means in every scenario
+_FAR = 1e5  # times the mean distance from the bulk's end
 _TAIL = 0.01  # the money scale leaves out this much of an endless tail
 
 
@@ -84,17 +85,21 @@ def _given_nodes(instance: Instance, costs: list[tuple[Cells, Cells]], values: C
     return tuple(sellers)
 
 
-def _end(ends: Floats, means: Floats, masses: Floats) -> float:
-    """The first of these ends; or if that is infinite, where the tail gives way to the bulk."""
-    return float(ends[0] if np.isfinite(ends[0]) else means[np.searchsorted(np.cumsum(masses), _TAIL)])
+def _end(ends: Floats, inner: Floats, means: Floats, masses: Floats) -> float:
+    """The first of these ends; or if that is infinite or as good as, where the tail gives way to the bulk."""
+    bulk = means[k := np.searchsorted(np.cumsum(masses), _TAIL)]
+    far = abs(ends[0] - bulk) > _FAR * max(masses @ np.abs(means - bulk), abs(inner[k] - bulk)) > 0
+    return float(bulk if far or np.isinf(ends[0]) else ends[0])
 
 
 def _money(sellers: tuple[SellerGrid, ...]) -> Money:
     def top_of(seller: SellerGrid) -> float:
         cells = seller.value_cells
-        return _end(cells.high[::-1], cells.mean[::-1], cells.mass[::-1]) if cells else float(seller.value.max())
+        if not cells:
+            return float(seller.value.max())
+        return _end(cells.high[::-1], cells.low[::-1], cells.mean[::-1], cells.mass[::-1])
 
-    origin = min(_end(s.break_even.low, s.break_even.mean, s.break_even.mass) for s in sellers)
+    origin = min(_end(s.break_even.low, s.break_even.high, s.break_even.mean, s.break_even.mass) for s in sellers)
     top = max(map(top_of, sellers))
     # The floor keeps coefficients moderate when there are next to no gains from trade.
     floor = tolerances.LEAST_SCALE * max(s.weight @ np.abs(s.value - origin) for s in sellers)

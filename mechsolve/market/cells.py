@@ -10,6 +10,7 @@ from mechsolve.core.arrays import Floats, gauss, sum_by
 from mechsolve.core.errors import InputError
 from mechsolve.market.distributions import Distribution
 
+VAST = 1e5  # a range this many times a distribution's spread is as good as endless
 _MANY_CELLS = 150
 
 # Five-point Lobatto rule on [0, 1]. It samples both ends, so no step of a monotone function escapes it.
@@ -71,6 +72,7 @@ def cut_along(distribution: Distribution, edges: Floats) -> Cells:
     atoms = distribution.atoms
     cells = Cells(atoms, atoms, distribution.atom_masses, atoms)
     if distribution.has_density:
+        _require_near_bounds(distribution)
         fixed = np.concatenate([edges, distribution.jumps, atoms])
         start, end = distribution.jumps[[0, -1]]
         spans = _measure(distribution, np.unique(fixed[(fixed >= start) & (fixed <= end)]))
@@ -86,11 +88,26 @@ def cut_along(distribution: Distribution, edges: Floats) -> Cells:
     return Cells(cells.low, cells.high, cells.mass / cells.mass.sum(), cells.mean)
 
 
+def _require_near_bounds(distribution: Distribution) -> None:
+    """Farther out, the rounding of a tail's probability would outweigh the mean."""
+    skeleton = distribution.skeleton
+    distances = np.abs(distribution.jumps[[0, -1]] - skeleton.quantiles(np.array([0.5])))
+    if (np.isfinite(distances) & (distances * np.finfo(float).eps > skeleton.spread) & (skeleton.spread > 0)).any():
+        raise InputError(
+            "a distribution's low or high is too far from where it lies to compute with",
+            "Leave that bound out: an unbounded distribution needs none.",
+        )
+
+
 def _measure(distribution: Distribution, edges: Floats) -> Cells:
     mass = distribution.between(edges[:-1], edges[1:])
     kept = mass > tolerances.NEGLIGIBLE_MASS
     low, high, mass = edges[:-1][kept], edges[1:][kept], mass[kept]
     mean, bounded = np.empty(len(mass)), np.isfinite(high - low)
+    if len(vast := np.flatnonzero(bounded & (high - low > VAST * distribution.skeleton.spread))):
+        # The mean of so wide a cell is lost in the rounding of its width, so it counts as endless.
+        skeleton = distribution.skeleton.knots
+        bounded[vast] = np.searchsorted(skeleton, high[vast]) <= np.searchsorted(skeleton, low[vast], side="right")
     mean[bounded] = _means(distribution, low[bounded], high[bounded], mass[bounded])
     for k in np.flatnonzero(~bounded):
         # An endless cell is summed over the skeleton, past which nothing is left of the mean.

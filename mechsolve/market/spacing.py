@@ -7,6 +7,7 @@ from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats, Ints
 from mechsolve.market.cells import Cells, cut_along
 from mechsolve.market.distributions import Distribution
+from mechsolve.market.integrals import quantiles
 
 
 def partition(distribution: Distribution, count: int, pins: ArrayLike = (), spacing: str = "width") -> Cells:
@@ -44,6 +45,12 @@ def following_edges(distribution: Distribution, count: int, tail: float = 0.0) -
     """Equal steps in ∫ √density, which follow peaks and tails alike, but for a share `tail` at each end."""
     marks = _marks(distribution, tail)
     return np.interp(np.linspace(0, marks[-1], count + 1), marks, distribution.skeleton.knots)
+
+
+def without_far_ends(distribution: Distribution, edges: Floats, tail: float) -> Floats:
+    """The edges, but for those that a heavy tail puts far beyond all but a share `tail` at each end."""
+    low, high = quantiles(distribution, np.array([tail, 1 - tail]))
+    return edges[(edges > low - 3 * (high - low)) & (edges < high + 3 * (high - low))]
 
 
 def subdivided(distribution: Distribution, edges: Floats, pieces: Ints, least: int = 0, evenly: bool = False) -> Floats:

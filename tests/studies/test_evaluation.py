@@ -185,3 +185,16 @@ def test_prices_that_are_no_equilibrium_get_no_loss_and_no_table():
     result = mechsolve.evaluate(mechsolve.load("auction"), "myopic", time_limit=0)
     assert (result.equilibrium["verified"], result.equilibrium["timed_out"], result.loss) == (False, True, None)
     assert "buyer surplus" not in str(result)
+
+
+@pytest.mark.parametrize(("tick", "expected"), [(None, (0.0525, 0.06125)), (0.1, (0.06, 0.045))])
+def test_a_function_with_a_price_floor(tick, expected):
+    def window(values, prices):
+        return (prices > 0.25) & (prices <= 0.35)
+
+    assert surpluses(played(mechsolve.load("uniform"), window, tick)) == approx(expected, abs=5e-5)
+
+
+def test_a_function_sees_whole_ticks_as_they_are_written():
+    found = played(mechsolve.load("uniform"), lambda values, prices: prices <= 0.3, 0.1)
+    assert surpluses(found) == approx((0.06, 0.045), abs=1e-8)

@@ -13,6 +13,7 @@ from mechsolve.rule.listing import MenuPolicy
 _ENUMERATED = 12_000_000  # cases × profiles of prices
 NOISY_CASES = 10_000  # a sample this large is of a rule that answers in steps
 _FIRST_ASKED, _AT_ONCE = 8, 60_000
+_PROBED, _MOST_ASKED = 64, 128  # cases asked about at every price; first prices for a rule that may favour higher ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,11 +104,21 @@ def summed_answers(market: Market, cases: Cases, posted: Floats, j: int, prices:
         return market.policy.recommend(cases.shown.take(rows, axis=0), offers, cases.heard.take(rows, axis=0))[:, j]
 
     first = min(len(prices), max(_FIRST_ASKED, _ENUMERATED // 20 // max(len(cases), 1)))
+    rises = np.empty(0, dtype=np.int64)
+    if first < len(prices) and len(cases):
+        # Halving misses a range of prices with the same answer on both sides, as under a price floor.
+        probed = np.arange(0, len(cases), len(cases) // _PROBED | 1)
+        answers = ask(np.repeat(probed, len(prices)), np.tile(np.arange(len(prices)), len(probed)))
+        rises = 1 + np.flatnonzero((np.diff(answers.reshape(len(probed), -1)) > tolerances.SPECK).any(axis=0))
+        if len(rises) > _FIRST_ASKED:  # they move with the values, so other cases have other ones
+            first = min(len(prices), max(first, _MOST_ASKED))
+            rises = rises[:0]
+        rises = np.append(rises, rises - 1)
     step = max(_AT_ONCE // first, 1)
     for start in range(0, len(cases), step):
         # Each batch begins at other prices, so that no narrow range escapes them all.
         inner = (np.arange(first) + start // step * 0.618 % 1) * len(prices) / first
-        marks = np.union1d([0, len(prices) - 1], inner.astype(np.int64))
+        marks = np.union1d([0, len(prices) - 1, *rises], inner.astype(np.int64))
         batch = np.arange(start, min(start + step, len(cases)))
         answers = ask(np.repeat(batch, len(marks)), np.tile(marks, len(batch))).reshape(len(batch), -1)
         changes[:, 0] += weights[:, batch] @ answers[:, 0]

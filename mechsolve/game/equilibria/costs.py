@@ -7,10 +7,10 @@ import numpy as np
 
 from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats, Ints
-from mechsolve.market.cells import cut_along
+from mechsolve.market.cells import VAST, cut_along
 from mechsolve.market.distributions import Distribution
 from mechsolve.market.integrals import quantiles
-from mechsolve.market.spacing import capped, even_edges, following_edges, group_starts, root_steps
+from mechsolve.market.spacing import capped, even_edges, following_edges, group_starts, root_steps, without_far_ends
 
 _CELLS, _GROUPS = 400, 1_000
 _JUMPS = 200  # the largest are kept as jumps while solving, and the rest become slopes
@@ -26,18 +26,20 @@ class CostCurve:
 
     @classmethod
     def of(cls, cost: Distribution, kept: float) -> "CostCurve":
-        edges = np.empty(0)
+        edges, width = np.empty(0), cost.high - cost.low
+        endless = cost.has_density and (np.isinf(width) or width > VAST * cost.skeleton.spread)
         if cost.has_density:
             edges = following_edges(cost, _CELLS, tolerances.COST_TAIL)
-            if np.isfinite(cost.high - cost.low):
-                last = cost.high - (cost.high - cost.low) * np.geomspace(1e-4, 0.1, 50)  # where her density may fade
+            if not endless:
+                last = cost.high - width * np.geomspace(1e-4, 0.1, 50)  # where her density may fade
                 edges = np.unique(np.concatenate([edges, even_edges(cost, _CELLS // 3 + 1), last]))
             else:
                 tails = np.geomspace(tolerances.COST_TAIL, 1e-3, 25)
                 edges = np.union1d(edges, quantiles(cost, np.append(tails, 1 - tails)))
+                edges = without_far_ends(cost, edges, tolerances.COST_TAIL)
             edges = edges[np.diff(edges, prepend=-np.inf) > tolerances.PRICE_MATCH * np.ptp(edges)]
         cells = cut_along(cost, edges)
-        if np.isinf(cost.high - cost.low):
+        if endless or np.isinf(width):
             beyond = np.minimum(np.cumsum(cells.mass), np.cumsum(cells.mass[::-1])[::-1])
             cells = cells[(beyond > 3 * tolerances.COST_TAIL) | (cells.low == cells.high)]
         if len(cost.atoms) > _GROUPS:

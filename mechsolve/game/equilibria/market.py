@@ -16,11 +16,13 @@ from mechsolve.grid.placement import value_edges, value_pins
 from mechsolve.grid.seller import SellerGrid
 from mechsolve.market.distributions import Distribution
 from mechsolve.market.instance import Instance
-from mechsolve.market.spacing import even_edges, following_edges
+from mechsolve.market.integrals import quantiles
+from mechsolve.market.spacing import even_edges, following_edges, without_far_ends
 from mechsolve.market.values.common import Common
 from mechsolve.market.values.copula import Copula
 from mechsolve.market.values.scenarios import once_each
 from mechsolve.rule.listing import MenuPolicy
+from mechsolve.rule.policies.function import FunctionPolicy
 from mechsolve.rule.policies.logit import LogitPolicy
 from mechsolve.rule.policies.ranking import Ranking
 from mechsolve.rule.policies.ungated import UngatedPolicy
@@ -140,6 +142,8 @@ class Market:
 
 
 def pricing_market(instance: Instance, policy: Policy, tick: float | None = None, fineness: int = 1) -> Market:
+    if isinstance(policy, FunctionPolicy):
+        policy = replace(policy, tick=tick)
     partition = _partition(instance, policy, fineness * _cell_count(instance))
     grid = discretise(instance.changed(grid=replace(instance.grid, scheme="cells")), partition)
     finite = not any(seller.value_cells for seller in grid.sellers)
@@ -181,10 +185,10 @@ def _spans(instance: Instance, grid: Grid, j: int) -> tuple[Floats, Floats]:
     if seller.value_cells is None or any(instance.values.one_axis or instance.signalled(k) == j for k in watchers):
         return seller.value, seller.value  # whoever sees a value sees its cell's mean, so that is the value
     low, high = (ends[seller.level] for ends in seller.value_cells.finite_ends)
-    if _in_lockstep(instance) and not instance.values.one_axis:
-        half = np.maximum(np.minimum(seller.value - low, high - seller.value), 0)
-        return seller.value - half, seller.value + half
-    return low, high
+    half = np.maximum(np.minimum(seller.value - low, high - seller.value), 0)
+    # Values are spread evenly over a span, so a cell that reaches far into a tail is centred on its mean.
+    centred = ((high - low > 8 * half) & (half > 0)) | (_in_lockstep(instance) and not instance.values.one_axis)
+    return np.where(centred, seller.value - half, low), np.where(centred, seller.value + half, high)
 
 
 def _in_lockstep(instance: Instance) -> bool:
@@ -222,7 +226,13 @@ def _partition(instance: Instance, policy: Policy, count: int) -> Partition:
             return pins(j)  # the rule tells no other values apart
         if np.isfinite(axis.high - axis.low) and axis.high - axis.low < 5 * axis.skeleton.spread:
             return even_edges(axis, count, pins(j))
-        return np.union1d(following_edges(axis, count, 0.1 / count**2), pins(j))
+        tail = 0.1 / count**2
+        found = following_edges(axis, count, tail)
+        if len(kept := without_far_ends(axis, found, tail / 100)) < len(found):
+            shares = np.geomspace(tail / 100, 1 / count, count // 15)  # so that values are nearly even in each cell
+            far = quantiles(axis, np.append(shares, 1 - shares))
+            found = np.union1d(kept, far[(far < found[count // 20]) | (far > found[-1 - count // 20])])
+        return np.union1d(found, pins(j))
 
     found = once_each(edges, range(len(stated)), lambda j: (id(model.axes[j]), pins(j).tobytes(), j in seen))
     # The grid's costs serve only to set the money scale and to tell sellers apart.

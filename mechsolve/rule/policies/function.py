@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,19 @@ _CONTRACT = "It takes arrays (N, J) of values and prices, and returns the (N, J)
 class FunctionPolicy(Policy):
     function: Callable[[Floats, Floats], Any]
     name: str
+    tick: float | None = None
+
+    def _as_written(self, prices: Floats) -> Floats:
+        """A copy in which three ticks of 0.1 are 0.3, so that a test such as `prices <= 0.3` holds."""
+        if not self.tick:
+            return prices.copy()
+        tick, counts = Fraction(self.tick).limit_denominator(10**9), np.rint(prices / self.tick)
+        written = counts * float(tick.numerator) / tick.denominator
+        return np.where(np.abs(written - prices) <= 4 * np.spacing(np.abs(prices)), written, prices)
 
     def recommend(self, values: Floats, prices: Floats, signals: Ints | None = None) -> Floats:
         try:
-            answer = self.function(values.copy(), prices.copy())
+            answer = self.function(values.copy(), self._as_written(prices))
         except Exception as error:
             raise InputError(f"the rule '{self.name}' raised {type(error).__name__}: {error}", _CONTRACT) from error
         try:
