@@ -1,13 +1,12 @@
 """Exact demand under a noisy score policy, from the independence of the sellers' costs and draws."""
 
-import numpy as np
+from functools import partial
 
-from mechsolve.core.arrays import Floats, sum_by
 from mechsolve.core.threads import in_threads, slices
 from mechsolve.game.demand import Demand
-from mechsolve.game.entrants import Entrant, entrants
+from mechsolve.game.entrants import entrants
+from mechsolve.game.winnings import winnings
 from mechsolve.grid.model import Grid
-from mechsolve.rule.contest import score
 from mechsolve.rule.noise import noisy_contest
 from mechsolve.rule.policies import NoisyScorePolicy
 from mechsolve.rule.strategies import Strategies
@@ -21,27 +20,9 @@ def under_noise(policy: NoisyScorePolicy, grid: Grid, strategies: Strategies) ->
     field = entrants(policy, grid, strategies)
     step = _CHUNK // (len(field) * sum(entrant.index.shape[1] for entrant in field))
     chunks = slices(grid.scenario_count, step) if grid.joint else [slice(None)]
-    for winnings in in_threads(lambda rows: _winnings(policy, grid.joint, field, rows), chunks):
-        for entrant, won in zip(field, winnings, strict=True):
+    contest = partial(noisy_contest, noise=policy.noise)
+    for totals in in_threads(partial(winnings, contest, grid.joint, field, 0, policy.resolution), chunks):
+        for entrant, won in zip(field, totals, strict=True):
             entrant.record(won)
     demands = {j: own for entrant in field for own in [entrant.demands()] for j in entrant.peers}
     return [demands[j] for j in range(len(grid.sellers))]
-
-
-def _winnings(policy: NoisyScorePolicy, joint: bool, field: list[Entrant], rows: slice) -> list[Floats]:
-    """What each entrant's bids win in these scenarios, (2, signals, bids)."""
-    scores, masses, totals = [], [], []
-    for entrant in field:
-        (intercepts, slopes), signal = entrant.coefficients(0), entrant.seller.signal[rows]
-        own = score(intercepts[signal], slopes[signal], entrant.scored[rows, None], policy.resolution)
-        mass = entrant.mass[signal]
-        scores.append(own if joint else own.reshape(1, -1))
-        masses.append(mass if joint else (mass * entrant.seller.weight[:, None]).reshape(1, -1))
-    wins = noisy_contest(scores, masses, [len(entrant.peers) for entrant in field], policy.noise)
-    for entrant, won in zip(field, wins, strict=True):
-        signal, shape = entrant.seller.signal[rows], entrant.index.shape
-        sold = won.reshape(len(signal), -1) * entrant.seller.weight[rows, None]
-        places = signal[:, None] * shape[1] + np.arange(shape[1])
-        sums = [sum_by(places, own, entrant.index.size) for own in (sold, sold * entrant.surplus[rows, None])]
-        totals.append(np.reshape(sums, (2, *shape)))
-    return totals
