@@ -86,5 +86,8 @@ class Tails:
         k = np.searchsorted(knots, inside)
         rest = knots[k] - inside
         order = 3 if self.distribution.has_density else 1
-        mean = sum(weight * self.above(inside + share * rest) for share, weight in zip(*gauss(order), strict=True))
-        return excesses[k] + rest * mean + np.maximum(knots[0] - x, 0)
+        found, between = excesses[k] + np.maximum(knots[0] - x, 0), rest > 0
+        start, rest = inside[between], rest[between]
+        mean = sum(weight * self.above(start + share * rest) for share, weight in zip(*gauss(order), strict=True))
+        found[between] += rest * mean
+        return found

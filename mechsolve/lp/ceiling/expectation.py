@@ -5,6 +5,7 @@ mean kept: that raises the result, by the square of the step.
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -188,24 +189,28 @@ def _on_quantiles(weights: Floats, bidders: list[Bidder], fineness: int) -> floa
             [lattice, np.geomspace(lattice[-2] or top, top, fineness // 8 + 2), np.linspace(0, top, fineness // 4 + 2)]
         )
     )
-    size, none_above = len(lattice) + 1, np.ones((len(weights), len(lattice) - 1))
-    for own in bidders:
+    none_above = reduce(np.multiply, (_none_above(own, lattice) for own in bidders))
+    return float(weights @ (1 - none_above) @ np.diff(lattice)[::-1])
 
-        def masses_at(rows: slice, own: Bidder = own) -> Floats:
-            position = np.interp(_table(own, rows), lattice, np.arange(len(lattice)))
-            below = position.astype(np.int64)
-            slots, upper = below + size * np.arange(len(below))[:, None], (position - below) * own.scores.masses
-            table = sum_by(slots, own.scores.masses - upper, size * len(below)) + sum_by(
-                slots + 1, upper, size * len(below)
-            )
-            return _masses(own)[:, rows] @ table.reshape(-1, size)
 
-        at = np.sum(
-            list(in_threads(masses_at, slices(len(own.points), 4 * _CHUNK // (size + len(own.scores.masses))))), axis=0
-        )
-        above = np.cumsum(at[:, ::-1], axis=1)[:, ::-1][:, 1:-1]
-        none_above *= np.clip(1 - above, 0, 1) ** own.copies
-    return float(weights @ (1 - none_above) @ np.diff(lattice))
+def _none_above(bidder: Bidder, lattice: Floats) -> Floats:
+    """(nodes, steps): the chance that no copy's score reaches the top of each step, from the highest step down."""
+    size, masses = len(lattice) + 1, bidder.scores.masses
+    downwards = np.arange(len(lattice), dtype=float)[::-1]
+
+    def masses_at(rows: slice) -> Floats:
+        scores = _table(bidder, rows)
+        row, column = np.nonzero(scores > 0)
+        position = np.interp(scores[row, column], lattice, downwards)
+        whole = position.astype(np.int64)
+        slots, lower = whole + size * row, (position - whole) * masses[column]
+        table = sum_by(slots, masses[column] - lower, size * len(scores)) + sum_by(slots + 1, lower, size * len(scores))
+        return _masses(bidder)[:, rows] @ table.reshape(-1, size)[:, :-2]
+
+    found = reduce(np.add, in_threads(masses_at, slices(len(bidder.points), 4 * _CHUNK // (size + len(masses)))))
+    # In place, since with many nodes fresh arrays cost more than the arithmetic.
+    np.clip(np.subtract(1, np.cumsum(found, axis=1, out=found), out=found), 0, 1, out=found)
+    return found if bidder.copies == 1 else np.power(found, bidder.copies, out=found)
 
 
 def _sliding(weights: Floats, bidders: list[Bidder], slope: float, fineness: int) -> float:
