@@ -46,6 +46,8 @@ CELL_MEAN = 1e-12
 CELL_MARGIN = 1e-9
 # A stretch whose probability times width is under this share of the spread adds nothing to any mean.
 NEGLIGIBLE_MOMENT = 1e-14
+# A range this many times a distribution's spread is as good as endless: cells across it would miss the bulk.
+ENDLESS = 1e5
 # Joint probabilities below this are a quadrature's noise.
 QUADRATURE_FLOOR = 1e-15
 # Eigenvalues of a correlation matrix this close count as equal; eigh is good to about 1e-15 per entry.

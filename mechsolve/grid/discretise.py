@@ -22,7 +22,6 @@ from mechsolve.market.values.scenarios import Conditional, Joint, once_each
 from mechsolve.market.values.table import Table
 
 _SMALL_TABLE = 8_000  # entries: up to here a factor is multiplied out, which gives exact means in every scenario
-_FAR = 1e5  # times the mean distance from the bulk's end
 _TAIL = 0.01  # the money scale leaves out this much of an endless tail
 
 
@@ -88,7 +87,7 @@ def _given_nodes(instance: Instance, costs: list[tuple[Cells, Cells]], values: C
 def _end(ends: Floats, inner: Floats, means: Floats, masses: Floats) -> float:
     """The first of these ends; or if that is infinite or as good as, where the tail gives way to the bulk."""
     bulk = means[k := np.searchsorted(np.cumsum(masses), _TAIL)]
-    far = abs(ends[0] - bulk) > _FAR * max(masses @ np.abs(means - bulk), abs(inner[k] - bulk)) > 0
+    far = abs(ends[0] - bulk) > tolerances.ENDLESS * max(masses @ np.abs(means - bulk), abs(inner[k] - bulk)) > 0
     return float(bulk if far or np.isinf(ends[0]) else ends[0])
 
 

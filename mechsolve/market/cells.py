@@ -10,7 +10,6 @@ from mechsolve.core.arrays import Floats, gauss, sum_by
 from mechsolve.core.errors import InputError
 from mechsolve.market.distributions import Distribution
 
-VAST = 1e5  # a range this many times a distribution's spread is as good as endless
 _MANY_CELLS = 150
 
 # Five-point Lobatto rule on [0, 1]. It samples both ends, so no step of a monotone function escapes it.
@@ -104,7 +103,7 @@ def _measure(distribution: Distribution, edges: Floats) -> Cells:
     kept = mass > tolerances.NEGLIGIBLE_MASS
     low, high, mass = edges[:-1][kept], edges[1:][kept], mass[kept]
     mean, bounded = np.empty(len(mass)), np.isfinite(high - low)
-    if len(vast := np.flatnonzero(bounded & (high - low > VAST * distribution.skeleton.spread))):
+    if len(vast := np.flatnonzero(bounded & (high - low > tolerances.ENDLESS * distribution.skeleton.spread))):
         # The mean of so wide a cell is lost in the rounding of its width, so it counts as endless.
         skeleton = distribution.skeleton.knots
         bounded[vast] = np.searchsorted(skeleton, high[vast]) <= np.searchsorted(skeleton, low[vast], side="right")

@@ -7,7 +7,7 @@ import numpy as np
 
 from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats, Ints
-from mechsolve.market.cells import VAST, cut_along
+from mechsolve.market.cells import cut_along
 from mechsolve.market.distributions import Distribution
 from mechsolve.market.integrals import quantiles
 from mechsolve.market.spacing import capped, even_edges, following_edges, group_starts, root_steps, without_far_ends
@@ -27,7 +27,7 @@ class CostCurve:
     @classmethod
     def of(cls, cost: Distribution, kept: float) -> "CostCurve":
         edges, width = np.empty(0), cost.high - cost.low
-        endless = cost.has_density and (np.isinf(width) or width > VAST * cost.skeleton.spread)
+        endless = cost.has_density and (np.isinf(width) or width > tolerances.ENDLESS * cost.skeleton.spread)
         if cost.has_density:
             edges = following_edges(cost, _CELLS, tolerances.COST_TAIL)
             if not endless:
