@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -97,9 +98,12 @@ def recommend() -> Iterator[Row]:
 
 
 def commands() -> Iterator[Row]:
+    # Where bytecode is never written, every run would compile numpy and scipy anew.
+    env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+
     def run(*arguments: str) -> tuple[float, str]:
         command = [str(Path(sys.executable).with_name("mechsolve")), *arguments]
-        return timed(lambda: subprocess.run(command, capture_output=True, text=True, check=True).stdout, 5)
+        return timed(lambda: subprocess.run(command, capture_output=True, text=True, check=True, env=env).stdout, 5)
 
     seconds, output = run("--help")
     yield within("mechsolve --help", seconds, 0.3, "solve" in output)
