@@ -221,3 +221,36 @@ def test_payoffs_that_are_no_equilibriums_stay_off_the_screen(cli):
     assert "Time ran out" in run.out
     assert next(line for line in run.out.splitlines() if line.startswith("buyer surplus")).split()[2] == "-"
     assert "added" not in run.out
+
+
+@pytest.mark.parametrize("commission", [0.2, 0.3])
+def test_costs_that_reach_past_the_value_still_price_purely(commission):
+    found = bertrand_equilibrium(mechsolve.load("common_value", {"commission": commission}))
+    assert (found["verified"], found["mixed"]) == (True, False)
+    # By revenue equivalence the buyer keeps 1 less the higher break-even price, if that is positive.
+    assert found["buyer_surplus"] == approx((1 - commission) ** 2 / 3, abs=1e-6)
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_drop_to_a_lower_value_is_a_pure_strategy(count):
+    cost = {"dist": "lognormal", "mu": -0.5, "sigma": 0.5}
+    found = bertrand_equilibrium(
+        mechsolve.build([{"cost": cost, "count": count}], values={"common": {"points": [0.5, 1]}})
+    )
+    assert (found["verified"], found["mixed"]) == (True, False)
+
+
+@pytest.mark.parametrize("shape", [2.5, 4])
+def test_rivals_under_pareto_values_match_iterated_best_responses(shape):
+    costs, prices = (np.arange(100) + 0.5) / 100, np.linspace(0.5, 2.5, 801)
+    scores, posted = np.expm1(np.linspace(0, 5, 4_000)), costs + 0.6
+    for _ in range(25):
+        # She wins if her value passes her price by the rival's net value, or by 0.
+        below = (1 - np.maximum(scores[:, None] + posted, 1) ** -shape).mean(axis=1)
+        rival = np.interp((np.arange(2_000) + 0.5) / 2_000, below, scores)
+        profits = (prices - costs[:, None]) * (np.maximum(prices[:, None] + rival, 1) ** -shape).mean(axis=1)
+        posted = (posted + prices[profits.argmax(axis=1)]) / 2
+    seller = {"cost": UNIFORM, "value": {"dist": "scipy.pareto", "b": shape}, "count": 2}
+    found = bertrand_equilibrium(mechsolve.build([seller]))
+    assert found["verified"]
+    assert found["seller_surplus"] == approx(2 * profits.max(axis=1).mean(), abs=5e-4)

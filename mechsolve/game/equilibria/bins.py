@@ -25,6 +25,7 @@ class Bins:
     tick: float | None = None
     menu: Floats | None = None
     narrow: float = 0.0  # a bin no wider holds only its highest price
+    alone: bool = False  # a lone seller may post the very price that stands for a bin
 
     def __len__(self) -> int:
         return len(self.edges)
@@ -36,7 +37,10 @@ class Bins:
             return self.menu
         middle = (self.edges[:-1] + self.edges[1:]) / 2
         middle = np.where(np.diff(self.edges) <= self.narrow, self.edges[1:], middle)
-        return np.floor(middle / self.tick + 0.75) * self.tick if self.tick else middle
+        if not self.tick:
+            return middle
+        # Rounding the middle of an even number of ticks would move every such price the same way.
+        return (np.floor(middle / self.tick + 0.75) if self.alone else np.rint(2 * middle / self.tick) / 2) * self.tick
 
     def holding(self, prices: Floats) -> Ints:
         return np.maximum(np.searchsorted(self.edges, prices) - 1, 0)
@@ -114,9 +118,9 @@ def first_bins(market: Market, bidder: Bidder, count: int) -> Bins:
     even = market.lattice(start, top, count)
     usual = usual[np.abs(usual[:, None] - even).min(axis=1) > (top - start) / count**2]
     edges = np.concatenate([even, usual, cliffs, cliffs - (tick or narrow), atoms, atoms + narrow])
-    return Bins(np.array([start, top]), tick, None, 1.1 * narrow * (len(market.sellers) == 1 and not tick)).with_edges(
-        edges, narrow / 2
-    )
+    alone = len(market.sellers) == 1
+    whole = Bins(np.array([start, top]), tick, narrow=1.1 * narrow * (alone and not tick), alone=alone)
+    return whole.with_edges(edges, narrow / 2)
 
 
 def narrowest(market: Market) -> float:
@@ -140,4 +144,7 @@ def _reach(market: Market, bidder: Bidder) -> tuple[float, Floats]:
     if not (isinstance(policy, Ranking) and policy.value_weight and policy.price_weight):
         return min(blocking + market.unit / 100, cap), np.append(cliffs, atoms)
     reach = (top - policy.reserve) / policy.price_weight
+    if not (market.grid.joint or len(atoms)) and market.grid.factor is None:
+        # Demand bends at the price that her lowest value just accepts, and many costs may bunch there.
+        atoms = market.low[j][seller.signal == bidder.signal].min(keepdims=True)
     return min(blocking, cap, reach), (atoms - policy.reserve) / policy.price_weight

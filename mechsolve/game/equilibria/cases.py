@@ -148,11 +148,14 @@ def steadied(prices: Floats, sums: Floats, lattice: Floats, count: int) -> Float
     kernel = np.linalg.pinv(np.vander(offsets / half, 3))[-1]
     raw = sums[:, np.searchsorted(prices, lattice)]
     fitted = np.array([np.convolve(own, kernel, "valid") for own in raw])
-    strays = np.abs(fitted[0] - raw[0, half:-half]) > 1.5 * count ** (-2 / 3)
+    error = 1.5 * count ** (-2 / 3)
+    strays = np.abs(fitted[0] - raw[0, half:-half]) > error
     trusted = (np.convolve(strays, np.ones(len(offsets)), "same") == 0) & (raw[0, 2 * half :] > 0)
     inner = lattice[half:-half]
-    usable = np.interp(prices, inner, trusted, left=0, right=0) == 1
-    return np.where(usable, [np.interp(prices, inner, own) for own in fitted], sums)
+    smooth = np.array([np.interp(prices, inner, own) for own in fitted])
+    # A rule may single out a price that is not on the lattice, such as one that ends in 99 cents.
+    usable = (np.interp(prices, inner, trusted, left=0, right=0) == 1) & (np.abs(smooth[0] - sums[0]) <= 2 * error)
+    return np.where(usable, smooth, sums)
 
 
 def is_gradual(market: Market) -> bool:

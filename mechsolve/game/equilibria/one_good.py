@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mechsolve.core import tolerances
-from mechsolve.core.arrays import Floats
+from mechsolve.core.arrays import Floats, nearest
 from mechsolve.game.equilibria.market import Market
 from mechsolve.game.equilibria.strategy import Strategy
 from mechsolve.rule.policies.ranking import Ranking
 
 _RANKS, _PRICES = 1_000, 4_000
+_MOST_DROPS, _AT_A_DROP = 50, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +46,32 @@ def one_good(market: Market) -> Good | None:
     return Good(market.low[0][order], market.high[0][order], sellers[0].weight[order], premiums[0])
 
 
+def _with_ranks(ranks: Floats, more: Floats, apart: float) -> Floats:
+    return np.union1d(ranks, more[np.abs(more - ranks[nearest(ranks, more)]) > apart])
+
+
 def identical(market: Market, good: Good) -> list[Strategy] | None:
-    """Backwards from the highest cost: the cost halfway between two ranks is indifferent between their prices."""
     if len(market.bidders) > 1:
         return None
+    curve, even = market.bidders[0].costs, np.linspace(0, 1, _RANKS + 1)
+    # No piece may straddle the top value: its dearer costs would bunch there, and sell at a loss.
+    active = curve.at_most(good.high[-1:])
+    ranks = _with_ranks(curve.ranks, active, tolerances.ROUNDING)
+    for fine in (even * active, 1 - even ** (1 / (len(market.sellers) - 1))):
+        ranks = _with_ranks(ranks, fine, tolerances.ONE_PRICE)
+    found = _backwards(market, good, ranks)
+    # The cost at which prices drop to a lower value lies inside a piece, so those on either side are cut finer.
+    drops = np.flatnonzero((found.prices[1:, 0] > found.prices[:-1, 1]) & (found.costs[1:, 0] == found.costs[:-1, 1]))
+    if 0 < len(drops) <= _MOST_DROPS:
+        for fine in np.linspace(ranks[drops], ranks[drops + 2], _AT_A_DROP).T:
+            ranks = _with_ranks(ranks, fine, tolerances.ONE_PRICE)
+        found = _backwards(market, good, ranks)
+    return [found]
+
+
+def _backwards(market: Market, good: Good, ranks: Floats) -> Strategy:
+    """From the highest cost down: the cost halfway between two ranks is indifferent between their prices."""
     curve, rivals, tie, top = market.bidders[0].costs, len(market.sellers) - 1, market.tie, float(good.high[-1])
-    even = np.linspace(0, 1, _RANKS + 1)
-    fine = np.unique(np.concatenate([even, 1 - even ** (1 / rivals), curve.at_most(np.array([top]))]))
-    fine = fine[
-        np.abs(fine - curve.ranks[np.searchsorted((curve.ranks[:-1] + curve.ranks[1:]) / 2, fine)])
-        > tolerances.ONE_PRICE
-    ]
-    ranks = np.union1d(curve.ranks, fine)
     ends = np.column_stack([ranks[:-1], ranks[1:]])
     costs = curve.quantiles(ends, curve.cell(ends.mean(axis=1))[:, None])
     atoms = good.low[good.low == good.high]
@@ -86,4 +101,4 @@ def identical(market: Market, good: Good) -> list[Strategy] | None:
             price = float(atoms[np.searchsorted(atoms, dearer)])  # she stays under the value that she dropped to
         prices[k] = dearer, price
     prices = np.maximum.accumulate(prices.ravel()).reshape(-1, 2)
-    return [Strategy(np.diff(ranks), costs, prices, np.full(1, np.inf), np.ones(1))]
+    return Strategy(np.diff(ranks), costs, prices, np.full(1, np.inf), np.ones(1))

@@ -13,7 +13,7 @@ from mechsolve.game.equilibria.demand.base import Demand, Linear
 from mechsolve.game.equilibria.demand.choice import Method
 from mechsolve.game.equilibria.market import Market
 from mechsolve.game.equilibria.path import equilibrium
-from mechsolve.game.equilibria.refinement import at_flaws, cut_at, where_heavy
+from mechsolve.game.equilibria.refinement import at_every_tick, at_flaws, cut_at, where_heavy
 from mechsolve.game.equilibria.responses import best_masses, lone_sales, repaired
 from mechsolve.game.equilibria.strategy import Strategy
 from mechsolve.game.equilibria.worth import Game
@@ -112,10 +112,14 @@ class Search:
     def refine(self, verdict: Verdict | None = None, allowed: float = 0.0) -> float:
         """Cut the bins where they are heavy, and where the audit found gains over `allowed`. Returns their growth."""
         market, method, finer = self.market, self.method, []
+        regret = 1e-3 if verdict is None else verdict.seller_regret / market.unit
+        stuck = verdict is not None and verdict.seller_regret > verdict.tolerance and regret > 0.7 * self._regret
         for k, (bidder, bins, masses) in enumerate(zip(market.bidders, self.bins, self.masses, strict=True)):
             fresh = where_heavy(bins, masses, self._sales[k], method.heaviest, method.finest * market.unit)
             if verdict is not None and bins.menu is None:
                 fresh = np.append(fresh, at_flaws(market, bidder, bins, masses, verdict.accounts[k], allowed))
+            if stuck and not method.dear:
+                fresh = np.append(fresh, at_every_tick(bins, masses, limits.PRICE_BINS // (2 * len(self.bins))))
             finer.append(cut_at(market, bins, fresh))
         growth = sum(map(len, finer)) / self.size
         if growth > 1 and (self._alone or growth * self.size <= limits.PRICE_BINS):
@@ -125,8 +129,7 @@ class Search:
                 for old, sales, new in zip(self.bins, self._sales, finer, strict=True)
             ]
             self.bins = finer
-        regret = 1e-3 if verdict is None else verdict.seller_regret / market.unit
-        if verdict is not None and verdict.seller_regret > verdict.tolerance and regret > 0.7 * self._regret:
+        if stuck:
             self._blur = max(self._blur / 3, 0.03)  # finer bins did not help, so blurred costs may be the cause
         self._regret = regret
         self._mu, self._passes = float(np.clip(regret, 3e-5, 1e-2)), 1

@@ -91,9 +91,7 @@ class SampledDemand(Demand):
         cases = self._cases.of_bidder(j, bidder.signal)
         market, edges = self.market, self.bins[index].edges
         weights = np.array([cases.weight, cases.weight * (cases.values[:, j] - market.floor)])
-        noisy = (
-            len(cases) > NOISY_CASES and len(market.sellers) > 1 and self.bins[index].menu is None and not market.tick
-        )
+        noisy = len(cases) > NOISY_CASES and len(market.sellers) > 1 and self.bins[index].menu is None
         lattice = market.lattice(edges[0], edges[-1], 600 * noisy)
         prices = np.union1d(own, lattice)
         levels = summed_answers(market, cases, self._posted(cases, masses), j, prices, weights)

@@ -49,10 +49,8 @@ def method_for(market: Market) -> Method:
     smooth = is_gradual(market)
     cases, few = drawn_cases(market, 2**12 if smooth else 2**17, seed=0), drawn_cases(market, 2**10, seed=0)
     demand_ = partial(SampledDemand, market, cases=cases, few=few)
-    return (
-        Method(demand_, 400, 1 / 100, 1e-5)
-        if alone
-        else Method(
-            demand_, 48, 1 / 24, 1e-4 if smooth else 1e-3, 0.0 if smooth else 0.1 if market.grid.joint else 0.005, True
-        )
-    )
+    if alone:
+        return Method(demand_, 400, 1 / 100, 1e-5)
+    if smooth:
+        return Method(demand_, 48, 1 / 24, 1e-4, 0.0, dear=True)
+    return Method(demand_, 48, 1 / 24, 1e-3, 0.1 if market.grid.joint else 0.005, dear=True)

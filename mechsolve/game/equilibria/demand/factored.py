@@ -9,7 +9,8 @@ from mechsolve.game.equilibria.demand.base import Demand, all_but_one
 from mechsolve.game.equilibria.market import Market
 from mechsolve.rule.policies.ranking import Ranking
 
-_RUNGS, _RUNGS_WITH_ATOMS = 240, 1_500
+_RUNGS, _MOST_RUNGS = 240, 1_500
+_BETWEEN_QUARTILES = 25  # rungs
 _SLOPE_NODES = 10  # derivatives need only be roughly right, so a few nodes stand for all
 
 
@@ -52,6 +53,17 @@ class _Scores:
         return np.sum([(amounts.T @ table).ravel()[self.places] * weight for table, weight in pairs], axis=0)
 
 
+def _rungs(market: Market, bottom: float, top: float, bins: int) -> Floats:
+    """Enough to tell the bulk of the values apart, however long their tail."""
+    if any((low == high).any() for low, high in zip(market.low, market.high, strict=True)):
+        return market.lattice(bottom, top, _MOST_RUNGS)
+    count = max(_RUNGS, 8_000 // (bins + 4))
+    step = np.diff(market.lattice(bottom, top, count))[0]
+    bulk = min(np.ptp(own.value[np.searchsorted(np.cumsum(own.weight), [0.25, 0.75])]) for own in market.sellers)
+    needed = count * step * _BETWEEN_QUARTILES / max(bulk, market.tie)
+    return market.lattice(bottom, top, int(np.clip(needed, count, _MOST_RUNGS)))
+
+
 class FactoredDemand(Demand):
     def __init__(self, market: Market, bins: list[Bins]) -> None:
         super().__init__(market, bins)
@@ -66,9 +78,7 @@ class FactoredDemand(Demand):
         pairs = list(zip(market.bidders, bins, strict=True))
         top = max(market.top_value(bidder) - slope * own.edges[0] for bidder, own in pairs)
         bottom = max(min(market.low[b.seller].min() - slope * own.edges[-1] for b, own in pairs), policy.reserve)
-        atoms = any((low == high).any() for low, high in zip(market.low, market.high, strict=True))
-        count = _RUNGS_WITH_ATOMS if atoms else max(_RUNGS, 8_000 // int(self.starts[-1] + 4))
-        self._rungs = market.lattice(bottom, max(top, bottom + market.unit / 100), count)
+        self._rungs = _rungs(market, bottom, max(top, bottom + market.unit / 100), int(self.starts[-1]))
         self._scores = []
         for bidder, own in pairs:
             least = self._rungs[:, None] + slope * (own.prices - market.tie)

@@ -47,6 +47,8 @@ class _Contests:
         self._reached = reached[:, segment, self._price]
         self._count = len(prices)
         self._ties = [prices[self._price] + own[segment] for own in segments.leads[rows].T]
+        # A price halfway between two ticks stands for both, so it meets rivals as a whole tick would.
+        self._between = np.rint(2 * prices[self._price] / market.tick) % 2 / 2 if market.tick else 0.0
         self._bidders = [own[segment] for own in segments.bidders[rows].T]
         spread = segments.of_row is None and market.is_line and not market.tick
         # On a line of tastes, a row stands for the stretch up to the next.
@@ -64,9 +66,9 @@ class _Contests:
             rivals = []
             for ties, bidders, blur in zip(self._ties, self._bidders, self._blurs, strict=True):
                 if tick := market.tick:
-                    nearest = np.rint(ties / tick) * tick
-                    tied = np.abs(ties - nearest) <= market.tie
-                    ties = np.where(tied, nearest + (draw - 0.5) * tick, (np.floor(ties / tick) + 0.5) * tick)
+                    ticks = ties / tick + self._between
+                    tied = np.abs(ticks - np.rint(ticks)) * tick <= market.tie
+                    ties = (np.where(tied, np.rint(ticks) + draw - 0.5, np.floor(ticks) + 0.5) - self._between) * tick
                 present = np.flatnonzero(np.bincount(bidders))
                 pairs = [slice(None) if len(present) == 1 else np.flatnonzero(bidders == k) for k in present]
                 rivals.append(
