@@ -7,7 +7,11 @@ from typing import Any
 import numpy as np
 from rich.text import Text
 
+from mechsolve.core import tolerances
 from mechsolve.report.terminal import NOTE, amount, plain, verdict
+
+_FEW_COSTS = 100
+_THIN_END = 0.004  # of her types
 
 
 def rounded(value: float | None, tolerance: float) -> float | None:
@@ -33,13 +37,24 @@ def findings(checks: Mapping[str, Any], what: str) -> list[Text]:
     return lines
 
 
+def _is_finite(seller: Mapping[str, Any]) -> bool:
+    return len(set(seller["costs"])) < _FEW_COSTS
+
+
+def worth_drawing(seller: Mapping[str, Any]) -> np.ndarray:
+    """The corners that sell, short of the thin ends of a continuous cost, whose prices the search barely fixes."""
+    sales, ranks = np.array(seller["sales"]), np.array(seller["ranks"])
+    if _is_finite(seller):
+        return sales > 0
+    sells = sales > tolerances.SHOWN_SALES * sales.max()
+    return sells & (ranks >= _THIN_END * ranks[sells].max(initial=0)) & (ranks <= 1 - _THIN_END)
+
+
 def draw_prices(axes: Any, seller: Mapping[str, Any], **style: Any) -> None:
     """Her prices by cost, where they sell. A cost that mixes is an upright line."""
-    costs, ranks = np.array(seller["costs"]), np.array(seller["ranks"])
-    prices = np.where(np.array(seller["sales"]) > 0, np.array(seller["prices"], dtype=float), np.nan)
-    jumps = (np.diff(ranks) <= 0) | ((np.diff(costs) > 0) & (len(set(seller["costs"])) < 100))
-    finite = len(set(seller["costs"])) < 100
-    breaks = np.flatnonzero(jumps if finite else np.diff(ranks) < 0) + 1
+    costs, ranks, finite = np.array(seller["costs"]), np.array(seller["ranks"]), _is_finite(seller)
+    prices = np.where(worth_drawing(seller), np.array(seller["prices"], dtype=float), np.nan)
+    breaks = np.flatnonzero((np.diff(ranks) <= 0) | (np.diff(costs) > 0) if finite else np.diff(ranks) < 0) + 1
     ends = np.unique(
         np.concatenate([[0, len(costs)], breaks + np.arange(len(breaks)) - 1, breaks + np.arange(len(breaks)) + 1])
     )

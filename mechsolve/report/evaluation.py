@@ -8,7 +8,7 @@ from rich.console import Group
 
 from mechsolve.core import tolerances
 from mechsolve.report.canvas import COLOURS, Canvas, text
-from mechsolve.report.equilibrium import draw_prices, findings, rounded
+from mechsolve.report.equilibrium import draw_prices, findings, rounded, worth_drawing
 from mechsolve.report.market import group_name
 from mechsolve.report.solution import bracket_words, payoff_labels
 from mechsolve.report.terminal import NOTE, TITLE, amount, capped, page, plain, table, unverified
@@ -83,7 +83,8 @@ def draw(canvas: Canvas, result: Evaluation) -> None:
             alike = [other["name"] for other in result.sellers if other["prices"] == own["prices"]]
             draw_prices(prices, own, color=COLOURS[len(seen)], label=text(group_name(alike)))
             restarts = np.flatnonzero(np.diff(own["ranks"]) < 0) + 1
-            curve = (np.insert(np.array(own[key], dtype=float), restarts, np.nan) for key in ("prices", "sales"))
+            shown = worth_drawing(own)
+            curve = (np.insert(np.where(shown, own[key], np.nan), restarts, np.nan) for key in ("prices", "sales"))
             sales.plot(*curve, color=COLOURS[len(seen)], marker="o" if len(own["prices"]) < 20 else "", markersize=3)
             seen.append(own["prices"])
     title = f"Prices under {text(result.rule['name'])}" if result.equilibrium["verified"] else "Not an equilibrium"

@@ -198,3 +198,38 @@ def test_a_function_with_a_price_floor(tick, expected):
 def test_a_function_sees_whole_ticks_as_they_are_written():
     found = played(mechsolve.load("uniform"), lambda values, prices: prices <= 0.3, 0.1)
     assert surpluses(found) == approx((0.06, 0.045), abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "rule", "tick"),
+    [
+        ("duopoly", "myopic", 0.002),
+        ("duopoly", "linear:price_weight=4,reserve=-1", 0.002),
+        ("common_value", "myopic", 0.001),
+        ("oligopoly", "myopic", 0.002),
+    ],
+)
+def test_a_fine_tick_barely_moves_the_payoffs(name, rule, tick):
+    instance = mechsolve.load(name)
+    assert surpluses(played(instance, rule, tick)) == approx(surpluses(played(instance, rule)), abs=5e-5)
+
+
+@pytest.mark.parametrize("tick", [0.01, 0.002])
+def test_an_auction_in_ticks_has_an_equilibrium(tick):
+    instance = mechsolve.load("auction")
+    assert surpluses(played(instance, "myopic", tick)) == approx(surpluses(played(instance, "myopic")), abs=tick / 4)
+
+
+def test_a_function_with_rivals_and_a_tick_earns_what_the_named_rule_does():
+    instance = mechsolve.load("duopoly")
+    found = equilibrium_of(instance, given_rule(myopic, instance).rule, 0.05, 120)
+    assert found["equilibrium"]["verified"]
+    assert surpluses(found) == approx(surpluses(played(instance, "myopic", 0.05)), abs=1e-4)
+
+
+def test_the_figure_shows_no_mixing_at_the_ends_of_a_pure_strategy():
+    result = mechsolve.evaluate(mechsolve.load("logit"), "myopic")
+    for line in result.plot().axes[0].lines:
+        costs, prices = line.get_xydata()[np.isfinite(line.get_ydata())].T
+        assert np.ptp(costs) > 0.98
+        assert np.abs(prices - np.polyval(np.polyfit(costs, prices, 3), costs)).max() < 0.005
