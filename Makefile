@@ -20,8 +20,9 @@ install: .venv/installed
 	@touch $@
 
 ## make test               lint, types and tests
+# Many tests start a process, which would compile numpy and scipy anew if bytecode were never written.
 test: lint
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest -q -n auto --maxprocesses 4
 
 lint: install
 	$(BIN)/ruff check .
