@@ -145,3 +145,12 @@ def test_total_surplus_counts_the_platform():
 def test_mistakes_in_the_new_keys(keys, message):
     with pytest.raises(mechsolve.InputError, match=message):
         mechsolve.build(**{"sellers": UNLIKE} | keys)
+
+
+@pytest.mark.parametrize(("count", "low", "high"), [(1, 0, 1), (2, 0.4, 0.6)])
+def test_fine_cells_under_a_shared_factor_still_verify(count, low, high):
+    seller = {"cost": UNIFORM, "value": {"dist": "uniform", "low": low, "high": high}, "count": count}
+    instance = mechsolve.build([seller], values={"shared": {"dist": "normal", "mean": 0, "sd": 0.3}})
+    solution = mechsolve.solve(instance, accuracy=1e-4)
+    assert solution.verified
+    assert solution.optimum.accuracy_met

@@ -18,6 +18,7 @@ from mechsolve.market.distributions import Distribution
 from mechsolve.market.instance import Instance
 from mechsolve.market.integrals import quantiles
 from mechsolve.market.spacing import even_edges, following_edges, without_far_ends
+from mechsolve.market.values.base import FOR_MEANS
 from mechsolve.market.values.common import Common
 from mechsolve.market.values.copula import Copula
 from mechsolve.market.values.scenarios import once_each
@@ -145,7 +146,7 @@ def pricing_market(instance: Instance, policy: Policy, tick: float | None = None
     if isinstance(policy, FunctionPolicy):
         policy = replace(policy, tick=tick)
     partition = _partition(instance, policy, fineness * _cell_count(instance))
-    grid = discretise(instance.changed(grid=replace(instance.grid, scheme="cells")), partition)
+    grid = discretise(instance.changed(grid=replace(instance.grid, scheme="cells")), partition, FOR_MEANS)
     finite = not any(seller.value_cells for seller in grid.sellers)
     if finite and not isinstance(policy, MenuPolicy) and grid.scenario_count <= _FEW_ROWS:
         grid = grid.as_joint()

@@ -18,9 +18,12 @@ class Quadrature:
 
     order: int
     offset: float
+    bends: int = 3_000  # the most that get an edge each, for one seller
 
 
 FOR_SOLVING, FOR_PLAYING = Quadrature(3, 0.0), Quadrature(4, 0.5)
+# A bend inside a panel moves one cell's probability by about 1e-6. Only a rule's own prices need better.
+FOR_MEANS = Quadrature(3, 0.0, bends=0)
 
 
 class Statement(Protocol):
@@ -85,7 +88,7 @@ class ValueModel(ABC):
 
     def spread(self, edges: Sequence[Floats]) -> Spread:
         """Finitely many values under which the best of any scores is, on average, no lower than it really is."""
-        return self.cut(edges).spread()
+        return self.cut(edges, FOR_MEANS).spread()
 
     @abstractmethod
     def sample(self, random: np.random.Generator, count: int) -> Floats:

@@ -11,12 +11,13 @@ from mechsolve.core import limits
 from mechsolve.core.arrays import Floats, sum_by
 from mechsolve.market.distributions import Distribution, Finite
 from mechsolve.market.integrals import Tails, fine_cells, nodes, quantiles
+from mechsolve.market.spacing import following_edges
 from mechsolve.market.values.base import FOR_SOLVING, Quadrature, Statement, ValueModel
 from mechsolve.market.values.common import Common
 from mechsolve.market.values.scenarios import Conditional, Marginal, once_each
 from mechsolve.market.values.sums import Sketch, shifted_marginal
 
-_MOST_KINKS = 300
+_LEAST_BENDS = 300
 _SHOULDERS = np.array([0.0001, 0.1, 0.9, 0.9999])  # where a narrow density bends as if it jumped
 
 
@@ -67,7 +68,7 @@ class Shared(ValueModel):
         return self.factor.atoms if load else np.zeros(1)
 
     def cut(self, edges: Sequence[Floats], quadrature: Quadrature = FOR_SOLVING) -> Conditional:
-        points, weights = nodes(self.factor, self._kinks(edges), quadrature.order)
+        points, weights = nodes(self.factor, self._kinks(edges, quadrature), quadrature.order)
 
         def marginal(j: int) -> Marginal:
             own, axis, shifts = self.own[j], self.axes[j], self.loadings[j] * points
@@ -85,7 +86,7 @@ class Shared(ValueModel):
         found = once_each(marginal, range(len(self.own)), lambda j: (self._identity(j), edges[j].tobytes()))
         return Conditional(weights, tuple(found))
 
-    def _kinks(self, edges: Sequence[Floats]) -> Floats:
+    def _kinks(self, edges: Sequence[Floats], quadrature: Quadrature) -> Floats:
         """The values of Z at which some cell's probability jumps, or bends."""
         if not self.factor.has_density:
             return np.empty(0)
@@ -98,7 +99,13 @@ class Shared(ValueModel):
                 jumps.append(np.subtract.outer(cuts, own.atoms).ravel() / load)
                 bends.append(np.subtract.outer(cuts, marks).ravel() / load)
         inside = np.unique(np.clip(np.concatenate(bends), *self.factor.skeleton.knots[[0, -1]]))
-        return np.concatenate([*jumps, inside[:: len(inside) // _MOST_KINKS + 1]])
+        # With more rivals, each bend bears on fewer sales.
+        room = limits.SCENARIO_VALUES // (6 * max(*map(len, edges), 1))
+        most = max(min(quadrature.bends // len(self.own), room), _LEAST_BENDS)
+        if len(inside) > most:
+            panels = np.searchsorted(following_edges(self.factor, most), inside)
+            inside = inside[np.diff(panels, prepend=-1) > 0]
+        return np.concatenate([*jumps, inside])
 
     def sample(self, random: np.random.Generator, count: int) -> Floats:
         own = np.column_stack([quantiles(value, random.random(count)) for value in self.own])
