@@ -166,6 +166,8 @@ THEORY_ALLOCATION = 1e-6
 THEORY_PRICE = 1e-5
 # Types rarer than this are below the solver's resolution, so their prices are not compared.
 RARE_TYPE = 1e-7
+# A floor may pass its ceiling by this much: ten times what the game lets a quadrature be off by.
+CROSSED_BRACKET = 1e-6
 # Algorithms and mechanisms are compared only once their values are within this relative distance.
 EQUIVALENCE = 1e-5
 # The buyer defies "do not buy" only for a gain above rounding; indifference goes to the advice.

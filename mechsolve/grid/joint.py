@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats, Ints, label_rows, product_rows
 from mechsolve.grid.seller import SellerGrid
+from mechsolve.market.cells import margins
 from mechsolve.market.values.scenarios import multiplied_out
 
 Groups = tuple[tuple[int, ...], ...]
@@ -25,7 +25,7 @@ def multiply_out(sellers: tuple[SellerGrid, ...], factor: Floats | None) -> tupl
         seller = seller.on_rows(own, weight)
         if seller.value_cells:
             held = seller.value_cells[seller.level]
-            margin = tolerances.CELL_MARGIN * np.subtract(*held.finite_ends[::-1])
+            margin = margins(seller.value_cells.low, seller.value_cells.high)[seller.level]
             seller = replace(seller, value=np.clip(mean, held.low + margin, held.high - margin))
         joint.append(seller)
     return tuple(joint)

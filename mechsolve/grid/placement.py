@@ -10,8 +10,8 @@ from mechsolve.grid.partition import Cut, Partition
 from mechsolve.grid.size import require_modest
 from mechsolve.market.cells import Cells, cut_along
 from mechsolve.market.distributions import Distribution
-from mechsolve.market.instance import Instance
-from mechsolve.market.spacing import capped, even_edges, group_starts, root_steps
+from mechsolve.market.instance import GridSettings, Instance
+from mechsolve.market.spacing import capped, endless_edges, even_edges, group_starts, is_endless, root_steps
 from mechsolve.market.values.scenarios import Joint, once_each
 
 Grouping = Callable[[Cells, int, Floats, float], Floats]
@@ -42,8 +42,9 @@ def place(instance: Instance, grouping: Grouping = sparing_outliers) -> Partitio
     def cut(j: int) -> Cut:
         cost = sellers[j].cost
         pins = _cost_pins(instance, j, *seen[j][:2]) if pinned else np.empty(0)
-        edges = even_edges(cost, settings.costs, pins, settings.spacing)
-        if cost.high == np.inf and pinned and instance.objective.favours_sellers:
+        edges = _edges(cost, settings.costs, pins, settings)
+        open_ended = cost.high == np.inf or (pinned and _is_followed(cost, settings) and cost.high > seen[j][2])
+        if open_ended and pinned and instance.objective.favours_sellers:
             edges = _up_to_the_values(cost, settings.costs, pins, seen[j][2])
         if not cost.observed or len(cells := cut_along(cost, edges)) <= settings.costs:
             return Cut(edges, values[j])
@@ -55,9 +56,19 @@ def place(instance: Instance, grouping: Grouping = sparing_outliers) -> Partitio
     return Partition(tuple(once_each(cut, range(len(sellers)), identity)))
 
 
+def _is_followed(distribution: Distribution, settings: GridSettings) -> bool:
+    """Equal cells up to a far bound would hold everything in one, so they are used only if named."""
+    return not settings.named and is_endless(distribution)
+
+
+def _edges(distribution: Distribution, count: int, pins: Floats, settings: GridSettings) -> Floats:
+    spaced = endless_edges if _is_followed(distribution, settings) else even_edges
+    return spaced(distribution, count, pins, settings.spacing)
+
+
 def _up_to_the_values(cost: Distribution, count: int, pins: Floats, top: float) -> Floats:
     """The dearest cost that trades sets every cheaper one's rent, however rare it is. So cells go on to `top`."""
-    edges = even_edges(cost, count - count // 3, pins)
+    edges = endless_edges(cost, count - count // 3, pins)
     last = edges[edges < top].max(initial=-np.inf)
     return np.union1d(edges, np.linspace(last, top, count // 3 + 1)) if np.isfinite(last) else edges
 
@@ -87,7 +98,7 @@ def value_pins(instance: Instance, j: int) -> Floats:
 def value_edges(instance: Instance) -> list[Floats]:
     def edges(pinned: tuple) -> Floats:
         axis, pins = pinned
-        return np.empty(0) if axis is None else even_edges(axis, instance.grid.values, pins, instance.grid.spacing)
+        return np.empty(0) if axis is None else _edges(axis, instance.grid.values, pins, instance.grid)
 
     axes = [(axis, value_pins(instance, j)) for j, axis in enumerate(instance.values.axes)]
     return once_each(edges, axes, lambda pinned: (id(pinned[0]), pinned[1].tobytes()))

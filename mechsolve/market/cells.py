@@ -11,6 +11,7 @@ from mechsolve.core.errors import InputError
 from mechsolve.market.distributions import Distribution
 
 _MANY_CELLS = 150
+_LOPSIDED = 8
 
 # Five-point Lobatto rule on [0, 1]. It samples both ends, so no step of a monotone function escapes it.
 _NODES = (1 + np.array([-1, -np.sqrt(3 / 7), 0, np.sqrt(3 / 7), 1])) / 2
@@ -59,11 +60,25 @@ class Cells:
             np.isfinite(self.high), self.high, mirrored
         )
 
+    @property
+    def occupied(self) -> tuple[Floats, Floats]:
+        """`finite_ends`, drawn in where the mean lies so near one that the other is just a far bound on a tail."""
+        low, high = self.finite_ends
+        reach = _LOPSIDED * np.minimum(self.mean - low, high - self.mean)
+        return np.maximum(low, self.mean - reach), np.minimum(high, self.mean + reach)
+
     def boundaries(self) -> Floats:
         """Thresholds such that `searchsorted(boundaries, x, "right")` is the cell that holds x, or is nearest."""
         middle = (self.high[:-1] + self.low[1:]) / 2
         after_atom = (self.low == self.high)[:-1] & (middle == self.high[:-1])
         return np.where(after_atom, np.nextafter(middle, np.inf), middle)
+
+
+def margins(low: Floats, high: Floats) -> Floats:
+    """How far inside each cell its mean must stay. A cell that runs to a far bound counts as an ordinary one."""
+    widths = high - low
+    usual = widths[(widths > 0) & np.isfinite(widths)]
+    return tolerances.CELL_MARGIN * np.minimum(widths, np.sort(usual)[(len(usual) - 1) // 2] if len(usual) else 0)
 
 
 def cut_along(distribution: Distribution, edges: Floats) -> Cells:
@@ -127,6 +142,7 @@ def _means(distribution: Distribution, low: Floats, high: Floats, mass: Floats) 
         total = heights @ weights
         position = heights @ (weights * points) / np.maximum(total, tolerances.TINY)
         doubtful = ~(np.abs(total * (high - low) - mass) <= tolerances.NOISE * mass + tolerances.QUADRATURE_FLOOR)
+        doubtful |= high - low > distribution.skeleton.spread  # the points may miss a tail, however it is weighed
         allowed += np.minimum(tolerances.QUADRATURE_FLOOR / mass, tolerances.MASS_CHECK)
     if doubtful.any():
         position[doubtful] = _mean_position(

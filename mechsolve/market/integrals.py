@@ -73,9 +73,16 @@ class Tails:
         return self.distribution.above(x)
 
     @cached_property
+    def _cells(self) -> Cells:
+        return fine_cells(self.distribution)
+
+    @property
+    def mean(self) -> float:
+        return float(self._cells.mass @ self._cells.mean)
+
+    @cached_property
     def _table(self) -> tuple[Floats, Floats]:
-        cells = fine_cells(self.distribution)
-        knots, masses, _ = to_ends(cells)
+        knots, masses, _ = to_ends(self._cells)
         # Moving mass to the knots leaves E[(X − x)⁺] as it was at each of them.
         beyond = np.cumsum(masses[::-1])[::-1][1:]
         return knots, np.append(np.cumsum((beyond * np.diff(knots))[::-1])[::-1], 0)

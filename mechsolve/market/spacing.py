@@ -15,15 +15,26 @@ def partition(distribution: Distribution, count: int, pins: ArrayLike = (), spac
     return cut_along(distribution, even_edges(distribution, count, pins, spacing))
 
 
+def is_endless(distribution: Distribution) -> bool:
+    """Whether it has no bound on some side, or one so far out that it might as well have none."""
+    if not distribution.has_density:
+        return False
+    return bool(np.ptp(distribution.jumps) > tolerances.ENDLESS * distribution.skeleton.spread)
+
+
+def _fixed(distribution: Distribution, pins: ArrayLike) -> Floats:
+    start, end = distribution.jumps[[0, -1]]
+    fixed = np.concatenate([distribution.jumps, distribution.atoms, np.asarray(pins, dtype=float)])
+    return np.unique(fixed[(fixed >= start) & (fixed <= end) & np.isfinite(fixed)])
+
+
 def even_edges(distribution: Distribution, count: int, pins: ArrayLike = (), spacing: str = "width") -> Floats:
     """Equal widths or masses, with the nearest edge moved onto each jump, atom and pin."""
     if not distribution.has_density:
         return np.empty(0)
-    start, end = distribution.jumps[[0, -1]]
-    fixed = np.concatenate([distribution.jumps, distribution.atoms, np.asarray(pins, dtype=float)])
-    fixed = np.unique(fixed[(fixed >= start) & (fixed <= end)])
-    if np.isinf(end - start):
-        return _unbounded_edges(distribution, count, fixed[np.isfinite(fixed)], spacing)
+    if np.isinf(np.ptp(distribution.jumps)):
+        return endless_edges(distribution, count, pins, spacing)
+    fixed = _fixed(distribution, pins)
     masses = distribution.between(fixed[:-1], fixed[1:])
     # Empty stretches are closed up.
     lengths = masses if spacing == "mass" else np.diff(fixed) * (masses > 0)
@@ -79,8 +90,9 @@ def _marks(distribution: Distribution, tail: float) -> Floats:
     return np.append(0, np.cumsum(skeleton.roots * central))
 
 
-def _unbounded_edges(distribution: Distribution, count: int, fixed: Floats, spacing: str) -> Floats:
-    skeleton = distribution.skeleton
+def endless_edges(distribution: Distribution, count: int, pins: ArrayLike = (), spacing: str = "width") -> Floats:
+    """Edges that follow the density, or equal masses, and leave each tail in one cell."""
+    skeleton, fixed = distribution.skeleton, _fixed(distribution, pins)
     marks = np.append(0, np.cumsum(skeleton.masses)) if spacing == "mass" else _marks(distribution, 0.1 / count**2)
     marks = marks / marks[-1] * count
     free = np.setdiff1d(np.arange(1, count), np.rint(np.interp(fixed, skeleton.knots, marks)))

@@ -8,7 +8,7 @@ from mechsolve.grid.partition import Partition
 from mechsolve.lp.answer import Stopping
 from mechsolve.market.instance import Instance
 from mechsolve.results.optimum import Bracket
-from mechsolve.solving.bracket import bracket
+from mechsolve.solving.bracket import bracket, consistent
 from mechsolve.solving.refinement import Refinement
 from mechsolve.solving.settings import Settings
 from mechsolve.solving.stage import Stage, solve_stage
@@ -90,7 +90,7 @@ def refined(instance: Instance, settings: Settings, stopping: Stopping) -> Brack
             obstacle = f"the next grid is {error.cause}" if isinstance(error, InputError) else error.cause
             break
         # Every round's ceiling holds for the market itself.
-        lowest = max(min(latest.optimum.upper, before.optimum.upper), latest.optimum.lower)
+        lowest = consistent(latest.optimum.lower, min(latest.optimum.upper, before.optimum.upper), latest.stage.worth)
         latest = replace(latest, optimum=replace(latest.optimum, upper=lowest))
         best = latest if latest.optimum.width <= best.optimum.width else best
         # Until cells reach the costs that trade, the floor stays at zero however much better they get.

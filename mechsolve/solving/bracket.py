@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mechsolve.core import tolerances
+from mechsolve.core.errors import SolverError
 from mechsolve.grid.partition import Cut, Partition
 from mechsolve.grid.placement import value_pins, with_pins
 from mechsolve.lp.answer import Stopping
@@ -20,7 +21,7 @@ def bracket(stage: Stage, stopping: Stopping) -> tuple[Bracket, Stage]:
     """The bracket, and the stage on cells that gives its floor."""
     floor = on_cells(stage, stopping)
     lower = floor.worth * floor.algorithm.value - floor.sampling_error
-    upper = max(floor.upper + floor.sampling_error, lower)
+    upper = consistent(lower, floor.upper + floor.sampling_error, floor.worth)
     found = Bracket(float(lower) + 0.0, float(upper) + 0.0, 0.0, 0.0)
     if floor.grid.is_finite and not stage.is_relaxed and floor.algorithm.exact:
         return found, floor
@@ -28,6 +29,16 @@ def bracket(stage: Stage, stopping: Stopping) -> tuple[Bracket, Stage]:
     blur = (upper - lower) / stage.instance.objective.size
     errors = [float(_CAUTION * abs(best - own) + blur) for best, own in zip((buyer, seller), reached, strict=True)]
     return replace(found, buyer_surplus_error=errors[0], seller_surplus_error=errors[1]), floor
+
+
+def consistent(lower: float, upper: float, worth: float) -> float:
+    """The ceiling, raised to the floor if rounding left it lower. More than that shows a fault in one of them."""
+    if lower - upper > tolerances.CROSSED_BRACKET * max(worth, abs(upper)):
+        raise SolverError(
+            f"a rule seems to attain W = {lower:.6g}, over its ceiling of {upper:.6g}, so the integrals are in error",
+            "Leave out any low or high that is far from where its distribution lies, and check the parameters.",
+        )
+    return max(upper, lower)
 
 
 def _estimated_payoffs(stage: Stage, found: Bracket, stopping: Stopping) -> tuple[float, float]:

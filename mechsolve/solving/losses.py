@@ -8,22 +8,12 @@ import numpy as np
 
 from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats
-from mechsolve.market.cells import Cells
 from mechsolve.solving.stage import Stage
 from mechsolve.theory.virtual import virtual_costs
-
-_LOPSIDED = 8
 
 
 def _group(stage: Stage, j: int) -> int:
     return next(number for number, group in enumerate(stage.grid.groups) if j in group)
-
-
-def _occupied(cells: Cells) -> tuple[Floats, Floats]:
-    """The cells' ends, drawn in where the mean lies so near one that the other is just a far bound on a tail."""
-    low, high = cells.finite_ends
-    reach = _LOPSIDED * np.minimum(cells.mean - low, high - cells.mean)
-    return np.maximum(low, cells.mean - reach), np.minimum(high, cells.mean + reach)
 
 
 def trades(stage: Stage, j: int) -> Floats:
@@ -38,7 +28,7 @@ def _above(stage: Stage, j: int, x: Floats) -> Floats:
     """Roughly P(v_j ≥ x)."""
     seller = stage.grid.sellers[j]
     if cells := seller.value_cells:
-        ends, beyond = np.column_stack(_occupied(cells)).ravel(), np.append(np.cumsum(cells.mass[::-1])[::-1], 0)
+        ends, beyond = np.column_stack(cells.occupied).ravel(), np.append(np.cumsum(cells.mass[::-1])[::-1], 0)
         return np.interp(x, ends, np.repeat(beyond, 2)[1:-1])
     step = len(seller.value) // 20_000 + 1
     order = np.argsort(seller.value[::step])
@@ -78,7 +68,7 @@ def value_losses(stage: Stage, j: int) -> Floats:
     grid, seller = stage.grid, stage.grid.sellers[j]
     cells, costs, trade = seller.value_cells, seller.break_even, trades(stage, j)
     assert cells is not None
-    low, high = _occupied(cells)
+    low, high = cells.occupied
     # Alone, a type that trades with probability Q sells to the highest Q of values.
     beyond = np.append(np.cumsum(cells.mass[::-1])[::-1], 0)
     trading = trade > tolerances.POOLING

@@ -20,6 +20,7 @@ from mechsolve.results.convergence import Convergence
 from mechsolve.results.notes import grid_notes
 from mechsolve.results.solution import Solution
 from mechsolve.results.summary import passed
+from mechsolve.solving.bracket import consistent
 from mechsolve.solving.pipeline import solve
 from mechsolve.solving.settings import TIME_LIMIT, require_instance
 from mechsolve.studies.extrapolation import NO_CLAIM, extrapolate, held_against
@@ -81,8 +82,8 @@ def converge(
         ladders[name] = [solve(own, method, gap=gap, time_limit=time_limit) for own in sized][::-1]
     every = [solution for ladder in ladders.values() for solution in ladder]
     lower = max(solution.optimum.lower for solution in every)
-    upper = max(min(solution.optimum.upper for solution in every), lower)
     unit = every[-1].grid.money.scale * instance.objective.size
+    upper = consistent(lower, min(solution.optimum.upper for solution in every), unit)
     theory = _continuous_optimum(instance)
     # The formula is integrated on cells too, and is no reference where they are too coarse for it.
     least = max(min((lower + upper) / 2, upper - tolerances.NARROW_BRACKET * abs(upper)), lower)

@@ -1,6 +1,7 @@
 """Replay a saved rule from its folder alone."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -101,7 +102,7 @@ def verify(folder: str | Path) -> Verification:
 
 def saved_partition(rule: Rule, instance: Instance) -> Partition:
     """The cells that a rule was solved on. Format 1 did not save them, so they are placed as they were then."""
-    return rule.partition or place(instance, as_in_format_1)
+    return rule.partition or place(instance.changed(grid=replace(instance.grid, named=True)), as_in_format_1)
 
 
 def replay(rule: Rule, instance: Instance) -> Play:

@@ -164,7 +164,8 @@ def test_a_dropped_tail_gives_a_false_ceiling(monkeypatch):
     assert mechsolve.solve(mechsolve.build(**market, grid=grid(3))).optimum.upper >= optimum  # the slack covers it
     spread = Conditional.spread
     monkeypatch.setattr(Conditional, "spread", lambda self: replace(spread(self), slack=0.0))
-    assert mechsolve.solve(mechsolve.build(**market, grid=grid(3))).optimum.upper < optimum
+    with pytest.raises(mechsolve.SolverError, match="over its ceiling"):
+        mechsolve.solve(mechsolve.build(**market, grid=grid(3)))
 
 
 @pytest.mark.parametrize("slopes", ["one", "many"])

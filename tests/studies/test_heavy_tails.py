@@ -44,3 +44,43 @@ def test_a_far_bound_leaves_the_optimum_as_it_is(high):
 def test_a_bound_too_far_to_compute_with_is_refused():
     with pytest.raises(mechsolve.InputError, match="Leave that bound out"):
         mechsolve.solve(mechsolve.build([{"cost": UNIFORM, "value": {"dist": "scipy.expon", "high": 1e30}}]))
+
+
+def _normal_in(place, bound):
+    normal = {"dist": "normal", "mean": 0.5, "sd": 0.3} | ({"low": -bound, "high": bound} if bound else {})
+    return {
+        "value": ({"value": normal}, None),
+        "cost": ({"cost": normal}, None),
+        "factor": ({}, {"shared": normal}),
+        "beside a factor": ({"value": normal}, {"shared": UNIFORM}),
+        "logit": ({"value": normal}, {"logit": {"scale": 0.3}}),
+        "copula": ({"value": normal}, {"correlation": 0.5}),
+        "lockstep": ({"value": normal}, {"correlation": 1}),
+    }[place]
+
+
+@pytest.mark.parametrize("place", ["value", "cost", "factor", "beside a factor", "logit", "copula", "lockstep"])
+def test_a_far_bound_changes_nothing(place):
+    def solved(bound):
+        own, values = _normal_in(place, bound)
+        return mechsolve.solve(mechsolve.build([{"cost": UNIFORM, "value": UNIFORM, "count": 2} | own], values=values))
+
+    free, cut = solved(None), solved(1e12)
+    assert cut.verified
+    assert cut.optimum.lower <= free.optimum.upper
+    assert free.optimum.lower <= cut.optimum.upper <= 1.01 * cut.optimum.lower
+    assert cut.seller_surplus == approx(free.seller_surplus, rel=0.01)
+
+
+def test_far_bounds_change_nothing_for_the_sellers_best_rule():
+    def optimum(bound):
+        normal = _normal_in("value", bound)[0]["value"]
+        return mechsolve.solve(mechsolve.build([{"cost": normal, "value": normal}], objective={"lambda": 1})).optimum
+
+    assert optimum(1e9).lower == approx(optimum(None).upper, rel=0.01)
+
+
+def test_a_floor_above_its_ceiling_stops_the_solve(monkeypatch):
+    monkeypatch.setattr("mechsolve.lp.ceiling.ceiling.expected_best", lambda *_: 0.08)
+    with pytest.raises(mechsolve.SolverError, match="over its ceiling"):
+        mechsolve.solve(mechsolve.load("uniform"))

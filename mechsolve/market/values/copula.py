@@ -10,7 +10,7 @@ import numpy as np
 from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats, gauss, label_rows, sum_by
 from mechsolve.core.errors import InputError
-from mechsolve.market.cells import Cells, cut_along
+from mechsolve.market.cells import Cells, cut_along, margins
 from mechsolve.market.distributions import Distribution
 from mechsolve.market.integrals import Tails, fine_cells, quantiles
 from mechsolve.market.values.base import FOR_SOLVING, Quadrature, Statement, ValueModel
@@ -118,8 +118,7 @@ class Copula(ValueModel):
             level = np.minimum(
                 np.searchsorted(np.cumsum(own.mass), middles if loading > 0 else 1 - middles), len(own) - 1
             )
-            low, high = own[level].finite_ends
-            margin = tolerances.CELL_MARGIN * (high - low)
+            margin = margins(own.low, own.high)[level]
             levels.append(level)
             values.append(np.clip(stretch.mean, own.low[level] + margin, own.high[level] - margin))
         order = label_rows(np.column_stack(levels))[1]

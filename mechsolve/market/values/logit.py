@@ -49,6 +49,7 @@ class _Taste:
         points, weights = nodes(own, np.arange(low, high, scale), 3)
         order = np.argsort(points)
         self._points, self._weights, self._scale = points[order] / scale, weights[order], scale
+        self.mean = float(weights @ points + np.euler_gamma * scale)
         self._splines: list[Any] = []
         if len(points) > 3:
             from scipy.interpolate import CubicHermiteSpline

@@ -10,7 +10,7 @@ import numpy as np
 
 from mechsolve.core import tolerances
 from mechsolve.core.arrays import Floats, Ints, product_rows
-from mechsolve.market.cells import Cells
+from mechsolve.market.cells import Cells, margins
 
 Item = TypeVar("Item")
 Found = TypeVar("Found")
@@ -69,7 +69,7 @@ class Marginal:
         masses = np.maximum(masses, 0)
         kept = weights @ masses > tolerances.QUADRATURE_FLOOR
         low, high, masses, moments = low[kept], high[kept], masses[:, kept], moments[:, kept]
-        margin = tolerances.CELL_MARGIN * np.where(np.isfinite(high - low), high - low, 0)
+        margin = margins(low, high)
         means = np.clip(moments / np.maximum(masses, tolerances.TINY), low + margin, high - margin)
         moments = np.where(masses > 0, means, 0) * masses
         mass = weights @ masses

@@ -13,6 +13,9 @@ from mechsolve.market.values.scenarios import Marginal
 
 
 class OwnPart(Protocol):
+    @property
+    def mean(self) -> float: ...
+
     def above(self, x: Floats) -> Floats: ...
 
     def excess(self, x: Floats) -> Floats: ...
@@ -26,13 +29,14 @@ class Sketch(Distribution):
         self.jumps = np.array([self.low, self.high])
         points, masses = np.zeros(1), np.ones(1)
         for part in parts:
-            low, high = part.finite_ends
+            low, high = part.occupied
             own = np.concatenate([(2 * part.mean + low) / 3, (2 * part.mean + high) / 3])
             points, masses = _thinned(
                 np.add.outer(points, own).ravel(), np.outer(masses, np.tile(part.mass / 2, 2)).ravel()
             )
         reach = np.ptp(points) / len(points) or 1.0
-        ends = np.where(np.isfinite(self.jumps), self.jumps, [points[0] - reach, points[-1] + reach])
+        near = np.abs(self.jumps - points[[0, -1]]) <= np.ptp(points) + reach
+        ends = np.where(near, self.jumps, [points[0] - reach, points[-1] + reach])
         self.skeleton = Skeleton(np.concatenate([ends[:1], (points[:-1] + points[1:]) / 2, ends[1:]]), masses)
 
     def above(self, x: Floats) -> Floats:
@@ -61,9 +65,7 @@ def shifted_marginal(own: OwnPart, shifts: Floats, weights: Floats, edges: Float
     inner = edges[(edges > sketch.low) & (edges < sketch.high)]
     x = inner - shifts[:, None]
     at_least, excess = own.above(np.nextafter(x, -np.inf)), own.excess(x)
-    far_below = np.array([sketch.skeleton.knots[0] - np.ptp(sketch.skeleton.knots) - shifts.max()])
-    mean = own.excess(far_below) + far_below + shifts
     beyond = np.column_stack([np.ones(len(shifts)), at_least, np.zeros(len(shifts))])
-    moment = np.column_stack([mean, excess + inner * at_least, np.zeros(len(shifts))])
+    moment = np.column_stack([own.mean + shifts, excess + inner * at_least, np.zeros(len(shifts))])
     low, high = np.append(sketch.low, inner), np.append(inner, sketch.high)
     return Marginal.of(low, high, weights, -np.diff(beyond), -np.diff(moment))
