@@ -39,7 +39,8 @@ def _above(stage: Stage, j: int, x: Floats) -> Floats:
 def cost_losses(stage: Stage, j: int) -> Floats:
     costs, trade, alpha = stage.grid.sellers[j].break_even, trades(stage, j), stage.instance.alpha
     low, high = costs.finite_ends
-    spread, possible = 2 * (high - low), _above(stage, j, low)
+    # A cell that starts at the top value holds no cost that could trade, and is never cut.
+    spread, possible = 2 * (high - low), _above(stage, j, low + tolerances.ROUNDING * stage.grid.money.scale)
     if alpha is not None and len(costs) > 2:
         steps = np.abs(np.diff(np.minimum(virtual_costs(costs, alpha), low[0] + 2 * stage.grid.money.scale)))
         spread = np.maximum(spread / 2 * (1 + alpha), np.minimum(np.append(steps[:1], steps), 10 * spread))

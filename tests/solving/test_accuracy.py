@@ -169,3 +169,17 @@ def test_rare_dear_costs_set_the_price_when_the_objective_favours_sellers():
     solution = mechsolve.solve(mechsolve.build([seller], values={"common": 6}, objective={"lambda": 1}))
     assert solution.verified
     assert solution.objective == approx(3, rel=1e-2)  # everyone posts 6
+
+
+def test_a_value_that_never_trades_does_not_hold_the_ceiling_up():
+    seller = {"cost": {"dist": "uniform", "low": 0.5, "high": 1.25}, "value": {"points": [0.2, 1.1]}}
+    optimum = mechsolve.solve(mechsolve.build([seller]), accuracy=1e-6).optimum
+    assert optimum.accuracy_met
+    # Half the buyers trade with the costs up to 0.8, where the virtual cost 2c − 0.5 reaches 1.1.
+    assert optimum.lower - 1e-12 <= 0.5 * 0.3**2 / 0.75 <= optimum.upper
+
+
+@pytest.mark.parametrize("cost", [{"dist": "normal", "mean": 0.5, "sd": 0.2}, {"dist": "exponential", "mean": 0.5}])
+def test_costs_above_the_top_value_do_not_stall_refining(cost):
+    seller = {"cost": cost, "value": {"points": [0.17, 1.16]}, "count": 2}
+    assert mechsolve.solve(mechsolve.build([seller], objective={"alpha": 0}), accuracy=1e-6).optimum.accuracy_met

@@ -154,3 +154,9 @@ def test_fine_cells_under_a_shared_factor_still_verify(count, low, high):
     solution = mechsolve.solve(instance, accuracy=1e-4)
     assert solution.verified
     assert solution.optimum.accuracy_met
+
+
+def test_a_density_with_a_pole_verifies_under_a_shared_factor():
+    gamma = {"dist": "scipy.gamma", "a": 2}
+    seller = {"cost": gamma | {"scale": 0.15}, "value": beta(0.5, 3), "count": 3}
+    assert mechsolve.solve(mechsolve.build([seller], values={"shared": gamma | {"scale": 0.075}})).verified

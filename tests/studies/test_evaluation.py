@@ -7,6 +7,8 @@ import pytest
 from pytest import approx
 
 import mechsolve
+from mechsolve.game.equilibria.costs import CostCurve
+from mechsolve.game.equilibria.responses import best_masses
 from mechsolve.studies.given import equilibrium_of, given_rule
 from tests.markets import UNIFORM, random_market, uniform_between, uniform_market
 
@@ -233,3 +235,8 @@ def test_the_figure_shows_no_mixing_at_the_ends_of_a_pure_strategy():
         costs, prices = line.get_xydata()[np.isfinite(line.get_ydata())].T
         assert np.ptp(costs) > 0.98
         assert np.abs(prices - np.polyval(np.polyfit(costs, prices, 3), costs)).max() < 0.005
+
+
+def test_sales_that_differ_by_rounding_do_not_hide_the_best_price():
+    costs = CostCurve(np.array([0.0, 1.0]), np.zeros(1), np.ones(1))
+    assert best_masses(costs, np.array([0.4, 0.9]), np.array([1, 1 - 1e-16])) == approx([0, 0.9, 0.1])

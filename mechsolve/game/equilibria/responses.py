@@ -32,7 +32,8 @@ def best_masses(costs: CostCurve, prices: Floats, sales: Floats) -> Floats:
     chosen: list[tuple[int, float]] = []  # a price, and the cost over the lowest from which it is best
     for k in sorted(range(len(sales)), key=lambda k: (-sales[k], -revenues[k], -k)):
         start = -np.inf
-        if chosen and sales[k] >= sales[chosen[-1][0]] - tolerances.SPECK:
+        # Sales that differ by rounding alone may be out of order, so the dearer price can come second.
+        if chosen and sales[k] >= sales[chosen[-1][0]] - tolerances.SPECK and revenues[k] <= revenues[chosen[-1][0]]:
             continue
         while chosen:
             last, since = chosen[-1]

@@ -18,6 +18,7 @@ from mechsolve.market.values.scenarios import once_each
 
 _LEAST_CELLS = 160
 _COST_PIECES, _VALUE_PIECES = 4, 3
+_HALVINGS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class ContinuousMarket:
             fine = _finer(
                 cost, np.append(cells.low, cells.high), _COST_PIECES, self.highest_cost(j), instance.alpha is None
             )
-            return FineCosts.of(cut_along(cost, fine), grid.commission, grid.money, values.highest[j])
+            return FineCosts.of(cut_along(cost, _graded(fine)), grid.commission, grid.money, values.highest[j])
 
         self.costs = once_each(
             fine_costs, everyone, lambda j: (id(instance.sellers[j].cost), self._group[j], values.highest[j])
@@ -117,6 +118,13 @@ class ContinuousMarket:
         if buyer - margin >= step:
             return (moved(step) - moved(-step)) / (2 * step)
         return (moved(-2 * step) - 4 * moved(-step)) / (2 * step)
+
+
+def _graded(edges: Floats) -> Floats:
+    """Halve the first cell again and again: its sag is owed even where no cutoff is near, so no loss points to it."""
+    if len(edges) < 2 or np.isinf(edges[1] - edges[0]):
+        return edges
+    return np.union1d(edges, edges[0] + (edges[1] - edges[0]) / 2.0 ** np.arange(1, _HALVINGS + 1))
 
 
 def _finer(

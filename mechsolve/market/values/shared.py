@@ -18,7 +18,18 @@ from mechsolve.market.values.scenarios import Conditional, Marginal, once_each
 from mechsolve.market.values.sums import Sketch, shifted_marginal
 
 _LEAST_BENDS = 300
+_TOWARDS_A_POLE = np.array([1e-4, 1e-3, 1e-2])  # spreads
 _SHOULDERS = np.array([0.0001, 0.1, 0.9, 0.9999])  # where a narrow density bends as if it jumped
+
+
+def _near_poles(own: Distribution) -> Floats:
+    """Points that close in on each place where the density grows without bound, as a beta's can at its ends."""
+    if not own.has_density:
+        return np.empty(0)
+    spread = own.skeleton.spread
+    points = own.jumps[np.isfinite(own.jumps), None, None] + spread * np.outer([-1, 1], _TOWARDS_A_POLE)
+    heights = own.density(points)
+    return points[(heights[..., 0] > 2 * heights[..., -1]) & (heights[..., -1] > 0)].ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +104,7 @@ class Shared(ValueModel):
         jumps, bends = [np.empty(0)], [np.empty(0)]
         for own, load, cuts in zip(self.own, self.loadings, edges, strict=True):
             if load:
-                marks = own.jumps[np.isfinite(own.jumps)]
+                marks = np.append(own.jumps[np.isfinite(own.jumps)], _near_poles(own))
                 if own.has_density and own.skeleton.spread < abs(load) * self.factor.skeleton.spread / 5:
                     marks = np.append(marks, own.skeleton.quantiles(_SHOULDERS))
                 jumps.append(np.subtract.outer(cuts, own.atoms).ravel() / load)

@@ -53,13 +53,20 @@ class _Scores:
         return np.sum([(amounts.T @ table).ravel()[self.places] * weight for table, weight in pairs], axis=0)
 
 
+def _bulk(market: Market, j: int) -> float:
+    """Twice the narrower half of her value's interquartile range, at the likeliest node."""
+    weights, masses, _ = market.nodes(j)
+    quartiles = np.searchsorted(np.cumsum(masses[weights.argmax()]), [0.25, 0.5, 0.75])
+    return 2 * float(np.diff(market.sellers[j].value[quartiles]).min())
+
+
 def _rungs(market: Market, bottom: float, top: float, bins: int) -> Floats:
     """Enough to tell the bulk of the values apart, however long their tail."""
     if any((low == high).any() for low, high in zip(market.low, market.high, strict=True)):
         return market.lattice(bottom, top, _MOST_RUNGS)
     count = max(_RUNGS, 8_000 // (bins + 4))
     step = np.diff(market.lattice(bottom, top, count))[0]
-    bulk = min(np.ptp(own.value[np.searchsorted(np.cumsum(own.weight), [0.25, 0.75])]) for own in market.sellers)
+    bulk = min(_bulk(market, bidder.seller) for bidder in market.bidders)
     needed = count * step * _BETWEEN_QUARTILES / max(bulk, market.tie)
     return market.lattice(bottom, top, int(np.clip(needed, count, _MOST_RUNGS)))
 
