@@ -43,9 +43,10 @@ def place(instance: Instance, grouping: Grouping = sparing_outliers) -> Partitio
         cost = sellers[j].cost
         pins = _cost_pins(instance, j, *seen[j][:2]) if pinned else np.empty(0)
         edges = _edges(cost, settings.costs, pins, settings)
-        open_ended = cost.high == np.inf or (pinned and _is_followed(cost, settings) and cost.high > seen[j][2])
-        if open_ended and pinned and instance.objective.favours_sellers:
-            edges = _up_to_the_values(cost, settings.costs, pins, seen[j][2])
+        if pinned and instance.objective.favours_sellers:
+            top = seen[j][2]
+            if cost.high == np.inf or (cost.high > top and _is_followed(cost, settings)):
+                edges = _up_to_the_values(cost, settings.costs, pins, top)
         if not cost.observed or len(cells := cut_along(cost, edges)) <= settings.costs:
             return Cut(edges, values[j])
         return Cut(edges, values[j], grouping(cells, settings.costs, pins, seen[j][2]))

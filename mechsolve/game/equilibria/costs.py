@@ -27,7 +27,7 @@ class CostCurve:
     @classmethod
     def of(cls, cost: Distribution, kept: float) -> "CostCurve":
         edges, width = np.empty(0), cost.high - cost.low
-        endless = cost.has_density and (np.isinf(width) or width > tolerances.ENDLESS * cost.skeleton.spread)
+        endless = cost.has_density and width > tolerances.ENDLESS * cost.skeleton.spread
         if cost.has_density:
             edges = following_edges(cost, _CELLS, tolerances.COST_TAIL)
             if not endless:

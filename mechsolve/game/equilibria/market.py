@@ -86,6 +86,10 @@ class Market:
                 gains = max(gains, float(np.mean([seller.weight @ np.maximum(seller.value - c, 0) for c in costs])))
         return float(np.clip(10 * gains, self.scale / 1e4, self.scale)) if gains else self.scale
 
+    @cached_property
+    def has_value_atoms(self) -> bool:
+        return any((low == high).any() for low, high in zip(self.low, self.high, strict=True))
+
     @property
     def is_line(self) -> bool:
         """Whether one continuous draw sets all values, and moves them apart."""

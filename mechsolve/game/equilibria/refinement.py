@@ -71,7 +71,7 @@ def at_every_tick(bins: Bins, masses: Floats, most: int) -> Floats:
     With one good, an equilibrium can alternate from tick to tick, which no wider bin can follow.
     """
     used = np.flatnonzero(masses[:-1] > tolerances.MOVABLE_SPECK)
-    if not bins.tick or bins.menu is not None or not len(used):
+    if not bins.tick or not len(used):
         return np.empty(0)
     start, stop = bins.edges[used[0]], bins.edges[used[-1] + 1]
     return np.arange(start, stop, bins.tick) if stop - start <= most * bins.tick else np.empty(0)

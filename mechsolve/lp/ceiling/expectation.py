@@ -127,11 +127,14 @@ def _ranked(draws: list[tuple[Floats, Floats, int]]) -> Floats:
 
 def _split(positions: Floats, masses: Floats, size: int) -> Floats:
     """Masses (rows, N) at these real positions (N,), shared between the whole numbers on either side."""
-    below = positions.astype(np.int64)
-    slots, upper = below + size * np.arange(len(masses))[:, None], masses * (positions - below)
-    return (sum_by(slots, masses - upper, size * len(masses)) + sum_by(slots + 1, upper, size * len(masses))).reshape(
-        -1, size
-    )
+    return _split_into((len(masses), size), np.arange(len(masses))[:, None], positions, masses)
+
+
+def _split_into(shape: tuple[int, int], rows: Ints, positions: Floats, masses: Floats) -> Floats:
+    """The same for masses that each name their row."""
+    below, total = positions.astype(np.int64), shape[0] * shape[1]
+    slots, upper = below + shape[1] * rows, masses * (positions - below)
+    return (sum_by(slots, masses - upper, total) + sum_by(slots + 1, upper, total)).reshape(shape)
 
 
 def _quantile(amounts: Floats, masses: Floats, shares: Floats | float) -> Floats:
@@ -202,10 +205,7 @@ def _none_above(bidder: Bidder, lattice: Floats) -> Floats:
         scores = _table(bidder, rows)
         row, column = np.nonzero(scores > 0)
         position = np.interp(scores[row, column], lattice, downwards)
-        whole = position.astype(np.int64)
-        slots, lower = whole + size * row, (position - whole) * masses[column]
-        table = sum_by(slots, masses[column] - lower, size * len(scores)) + sum_by(slots + 1, lower, size * len(scores))
-        return _masses(bidder)[:, rows] @ table.reshape(-1, size)[:, :-2]
+        return _masses(bidder)[:, rows] @ _split_into((len(scores), size), row, position, masses[column])[:, :-2]
 
     found = reduce(np.add, in_threads(masses_at, slices(len(bidder.points), 4 * _CHUNK // (size + len(masses)))))
     # In place, since with many nodes fresh arrays cost more than the arithmetic.

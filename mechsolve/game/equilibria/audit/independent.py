@@ -24,8 +24,7 @@ class RivalScores:
         )
         lowest = min(float(low.min()) for low in market.low) - slope * max(float(own.knots[-1]) for own in offers)
         start = max(self.policy.reserve, lowest)
-        self.atoms = any((low == high).any() for low, high in zip(market.low, market.high, strict=True))
-        count = _SCORES_WITH_ATOMS if self.atoms else _SCORES
+        count = _SCORES_WITH_ATOMS if market.has_value_atoms else _SCORES
         self.scores = market.lattice(start, max(top, start + market.unit / 100), count)
         self._below = {
             bidder.seller: self._at_most(bidder.seller, offers) for bidder in market.bidders if bidder.signal == 0

@@ -40,8 +40,7 @@ def method_for(market: Market) -> Method:
         long = market.grid.joint and market.grid.scenario_count > 5_000
         return Method(demand, 800, 1 / 200, 1e-6) if alone else Method(demand, dear=long)
     if isinstance(policy, Ranking) and policy.price_weight > 0:
-        atoms = any((low == high).any() for low, high in zip(market.low, market.high, strict=True))
-        return Method(partial(FactoredDemand, market), heaviest=1 / 80, viscosity=0.1 * atoms)
+        return Method(partial(FactoredDemand, market), heaviest=1 / 80, viscosity=0.1 * market.has_value_atoms)
     if is_scored(market):
         return Method(partial(ScoredDemand, market))
     if (cases := all_cases(market)) is not None:

@@ -62,7 +62,7 @@ def _bulk(market: Market, j: int) -> float:
 
 def _rungs(market: Market, bottom: float, top: float, bins: int) -> Floats:
     """Enough to tell the bulk of the values apart, however long their tail."""
-    if any((low == high).any() for low, high in zip(market.low, market.high, strict=True)):
+    if market.has_value_atoms:
         return market.lattice(bottom, top, _MOST_RUNGS)
     count = max(_RUNGS, 8_000 // (bins + 4))
     step = np.diff(market.lattice(bottom, top, count))[0]
